@@ -100,7 +100,7 @@ MUST_CHECK int cartridge_create(const char *directory, const struct cartridge_sp
 /* Writes nothing and scans nothing. An evicted cartridge opens, but its data gives ENOMEDIUM. */
 MUST_CHECK int cartridge_open(const char *directory, struct cartridge **cartridge,
                               struct error *error);
-/* Syncs, and frees the cartridge whatever the result. Fails only when appended data was lost. */
+/* Syncs, with the result of cartridge_sync, and frees the cartridge whatever that is. */
 int cartridge_close(struct cartridge *cartridge, struct error *error);
 
 /* These never wait. */
