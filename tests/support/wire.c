@@ -168,7 +168,7 @@ struct host *wire_try_login_with(const struct wire_options *options)
 struct host *wire_login(const char *portal, const char *target, const char *name, unsigned lun)
 {
     struct host *host = wire_try_login(portal, target, name, lun);
-    ck_assert_msg(host, "cannot log in to %s at %s: %s", target, portal, test_error.text);
+    ck_assert_msg(host, "%s cannot log in at %s: %s", name, portal, test_error.text);
     return host;
 }
 
