@@ -56,6 +56,6 @@ bool crash_end(void);
 
 /*
  * How many seeds a crash suite is to try: 1, or TAPEYARD_TORTURE. `make torture` sets that and runs
- * every suite named *crash_test.c. Each crash_end that reached its fault counts as one point.
+ * every suite named *crash_test.c. Each plan that reached its fault counts as one point.
  */
 unsigned crash_rounds(void);
