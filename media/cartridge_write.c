@@ -88,7 +88,7 @@ int cartridge_tidy(struct cartridge *cartridge, struct error *error)
         result = directory_each(cartridge->directory, remove_if_unnamed, cartridge);
     for (unsigned i = 0; result == 0 && i < PARTITIONS_MAX; i++) {
         struct row row = cartridge_row(cartridge, i);
-        if (row.partition->segments > 0)
+        if (row.partition->segments > 0 && !cartridge->label.summary.evicted)
             result = tail_trim(tail, &row);
     }
     if (result == 0 && (result = directory_sync(cartridge->directory)) < 0)

@@ -8,11 +8,21 @@
 #include "media/cartridge_private.h"
 #include "media/shelving.h"
 
+/* What a cartridge is claimed for. */
+struct purpose {
+    const char *activity; /* as in "it is being deleted" */
+    bool needs_data;
+    bool is_urgent; /* it waits for a user that gives way, where others are refused */
+    bool gives_way; /* soon, by itself or once `wanted` is set */
+};
+
 struct entry {
     struct cartridge_summary summary;
-    const char *activity;        /* of its one user, as in "it is being deleted"; or null */
+    const struct purpose *purpose; /* of its one user, or null */
+    _Atomic bool *wanted;
     struct cartridge *cartridge; /* while it is open, and then the summary is out of date */
-    bool is_arriving;            /* its barcode is taken, but it is not listed yet */
+    unsigned waiting;
+    bool is_arriving; /* its barcode is taken, but it is not listed yet */
 };
 
 struct catalogue {
@@ -20,17 +30,22 @@ struct catalogue {
 
     /* Guards the entries and the hook. Never held across I/O; taken before a cartridge's locks. */
     pthread_mutex_t lock;
+    pthread_cond_t released;
     struct entry **entries; /* sorted by barcode */
     size_t count, room, arriving;
     struct recall_hook hook;
 };
 
-static const char *const activities[] = {
-    [USE_DRIVE] = "loaded in a drive",
-    [USE_READ] = "being read",
-    [USE_LABEL] = "having its label changed",
-    [USE_VAULT] = "being copied to or from the vault",
+static const struct purpose uses[] = {
+    [USE_DRIVE] = {"loaded in a drive", .needs_data = true, .is_urgent = true},
+    [USE_READ] = {"being read", .needs_data = true},
+    [USE_LABEL] = {"having its label changed", .is_urgent = true, .gives_way = true},
+    [USE_VAULT] = {"being copied to or from the vault"},
 };
+static const struct purpose borrowing = {"being copied to the vault", .gives_way = true},
+                            recalling = {"being recalled from the vault", .is_urgent = true},
+                            adding = {"being added"}, replacing = {"being replaced"},
+                            deleting = {"being deleted"};
 
 /* Where the barcode is, or would go. */
 static size_t place_of(const struct catalogue *catalogue, const char *barcode)
@@ -137,6 +152,7 @@ int catalogue_open(const char *data_dir, struct catalogue **catalogue, struct er
     if (!opened)
         return failure_errno(error, ENOMEM, "cannot list the cartridges");
     pthread_mutex_init(&opened->lock, NULL);
+    pthread_cond_init(&opened->released, NULL);
 
     int result = path_join(opened->root, data_dir, "cartridges");
     if (result == 0)
@@ -160,6 +176,7 @@ void catalogue_close(struct catalogue *catalogue)
     for (size_t i = 0; i < catalogue->count; i++)
         free(catalogue->entries[i]);
     free(catalogue->entries);
+    pthread_cond_destroy(&catalogue->released);
     pthread_mutex_destroy(&catalogue->lock);
     free(catalogue);
 }
@@ -174,7 +191,7 @@ static bool summarize(const struct entry *entry, struct cartridge_summary *summa
         cartridge_get_summary(entry->cartridge, summary);
     else
         *summary = entry->summary;
-    summary->in_use = entry->activity != NULL;
+    summary->in_use = entry->purpose != NULL;
     return true;
 }
 
@@ -207,23 +224,39 @@ bool catalogue_next(struct catalogue *catalogue, const char *after,
     return found;
 }
 
-/* Until unclaim or forget, the entry is the caller's to read without the lock. */
-static int claim(struct catalogue *catalogue, const char *barcode, const char *activity,
-                 struct entry **claimed, struct error *error)
+static void wait_for_turn(struct catalogue *catalogue, struct entry *entry)
+{
+    entry->waiting++;
+    while (entry->purpose && entry->purpose->gives_way) {
+        if (entry->wanted)
+            *entry->wanted = true;
+        pthread_cond_wait(&catalogue->released, &catalogue->lock);
+    }
+    entry->waiting--;
+}
+
+/* Until unclaim or forget, the entry's summary is the caller's to read without the lock. */
+static int claim(struct catalogue *catalogue, const char *barcode, const struct purpose *purpose,
+                 _Atomic bool *wanted, struct entry **claimed, struct error *error)
 {
     if (barcode_check(barcode, error) < 0)
         return -ENOENT;
 
     pthread_mutex_lock(&catalogue->lock);
     struct entry *entry = find(catalogue, barcode);
+    if (entry && purpose->is_urgent)
+        wait_for_turn(catalogue, entry);
+
     int result = 0;
-    if (!entry)
+    if (!entry) {
         result = failure(error, ENOENT, "there is no cartridge %s", barcode);
-    else if (entry->activity)
-        result =
-            failure(error, EBUSY, "cartridge %s is in use: it is %s", barcode, entry->activity);
-    else
-        entry->activity = activity;
+    } else if (entry->purpose || (entry->waiting > 0 && !purpose->is_urgent)) {
+        result = failure(error, EBUSY, "cartridge %s is in use: it is %s", barcode,
+                         entry->purpose ? entry->purpose->activity : "being waited for");
+    } else {
+        entry->purpose = purpose;
+        entry->wanted = wanted;
+    }
     pthread_mutex_unlock(&catalogue->lock);
     *claimed = entry;
     return result;
@@ -242,7 +275,7 @@ static int claim_new(struct catalogue *catalogue, const char *barcode, struct en
     } else if (!(*claimed = insert(catalogue, barcode))) {
         result = failure_errno(error, ENOMEM, "cannot add cartridge %s", barcode);
     } else {
-        (*claimed)->activity = "being added";
+        (*claimed)->purpose = &adding;
         (*claimed)->is_arriving = true;
         catalogue->arriving++;
     }
@@ -256,15 +289,17 @@ static void unclaim(struct catalogue *catalogue, struct entry *entry,
 {
     pthread_mutex_lock(&catalogue->lock);
     catalogue->arriving -= entry->is_arriving;
-    *entry = (struct entry){.summary = summary ? *summary : entry->summary};
+    *entry =
+        (struct entry){.summary = summary ? *summary : entry->summary, .waiting = entry->waiting};
+    pthread_cond_broadcast(&catalogue->released);
     pthread_mutex_unlock(&catalogue->lock);
 }
 
-int catalogue_acquire(struct catalogue *catalogue, const char *barcode, enum cartridge_use use,
-                      struct cartridge **cartridge, struct error *error)
+static int acquire(struct catalogue *catalogue, const char *barcode, const struct purpose *purpose,
+                   _Atomic bool *wanted, struct cartridge **cartridge, struct error *error)
 {
     struct entry *entry;
-    int result = claim(catalogue, barcode, activities[use], &entry, error);
+    int result = claim(catalogue, barcode, purpose, wanted, &entry, error);
     if (result < 0)
         return result;
 
@@ -283,7 +318,7 @@ int catalogue_acquire(struct catalogue *catalogue, const char *barcode, enum car
 
     cartridge_set_barcode(opened, barcode);
     cartridge_get_summary(opened, &summary);
-    if (summary.evicted && (use == USE_DRIVE || use == USE_READ)) {
+    if (summary.evicted && purpose->needs_data) {
         cartridge_free(opened);
         unclaim(catalogue, entry, &summary);
         return failure(error, ENOMEDIUM,
@@ -294,6 +329,18 @@ int catalogue_acquire(struct catalogue *catalogue, const char *barcode, enum car
     entry->cartridge = *cartridge = opened;
     pthread_mutex_unlock(&catalogue->lock);
     return 0;
+}
+
+int catalogue_acquire(struct catalogue *catalogue, const char *barcode, enum cartridge_use use,
+                      struct cartridge **cartridge, struct error *error)
+{
+    return acquire(catalogue, barcode, &uses[use], NULL, cartridge, error);
+}
+
+int catalogue_borrow(struct catalogue *catalogue, const char *barcode, _Atomic bool *wanted,
+                     struct cartridge **cartridge, struct error *error)
+{
+    return acquire(catalogue, barcode, &borrowing, wanted, cartridge, error);
 }
 
 int catalogue_release(struct catalogue *catalogue, struct cartridge *cartridge, struct error *error)
@@ -328,7 +375,7 @@ static int move_in(struct catalogue *catalogue, const char *directory,
 {
     const char *barcode = summary->barcode;
     struct entry *entry = NULL;
-    int result = replaces ? claim(catalogue, barcode, "being replaced", &entry, error)
+    int result = replaces ? claim(catalogue, barcode, &replacing, NULL, &entry, error)
                           : claim_new(catalogue, barcode, &entry, error);
     if (result < 0)
         return result;
@@ -378,7 +425,7 @@ int catalogue_delete(struct catalogue *catalogue, const char *barcode, bool forc
                      struct error *error)
 {
     struct entry *entry;
-    int result = claim(catalogue, barcode, "being deleted", &entry, error);
+    int result = claim(catalogue, barcode, &deleting, NULL, &entry, error);
     if (result < 0)
         return result;
 
@@ -449,7 +496,7 @@ int catalogue_recall(struct catalogue *catalogue, const char *barcode, const _At
 {
     static const _Atomic bool never = false;
     struct cartridge *cartridge;
-    int result = catalogue_acquire(catalogue, barcode, USE_VAULT, &cartridge, error);
+    int result = acquire(catalogue, barcode, &recalling, NULL, &cartridge, error);
     if (result < 0)
         return result;
 

@@ -43,6 +43,10 @@ enum cartridge_use {
 MUST_CHECK int catalogue_acquire(struct catalogue *catalogue, const char *barcode,
                                  enum cartridge_use use, struct cartridge **cartridge,
                                  struct error *error);
+/* As USE_VAULT, but USE_DRIVE and USE_LABEL set `*wanted`, and wait for its release. */
+MUST_CHECK int catalogue_borrow(struct catalogue *catalogue, const char *barcode,
+                                _Atomic bool *wanted, struct cartridge **cartridge,
+                                struct error *error);
 /* In place of cartridge_close, with the same result. */
 int catalogue_release(struct catalogue *catalogue, struct cartridge *cartridge,
                       struct error *error);
