@@ -1,9 +1,12 @@
 #include "scsi/command.h"
 
 #include <assert.h>
+#include <ctype.h>
 #include <string.h>
+#include <strings.h>
 
 #include "base/bytes.h"
+#include "base/text.h"
 #include "scsi/lu.h"
 
 static unsigned rank(const struct command *command)
@@ -75,4 +78,41 @@ int64_t cdb_field_value(const struct cdb_field *field, const uint8_t *cdb)
     if (field->is_signed)
         return load_be_signed(cdb + field->at, field->width);
     return (int64_t)load_be(cdb + field->at, field->width);
+}
+
+/* Whether `typed` spells the first `length` characters of `name`, by letters and digits alone. */
+static bool spells(const char *typed, const char *name, size_t length)
+{
+    for (const char *end = name + length;; typed++, name++) {
+        while (*typed && !isalnum((unsigned char)*typed))
+            typed++;
+        while (name < end && !isalnum((unsigned char)*name))
+            name++;
+        if (!*typed || name == end)
+            return !*typed && name == end;
+        if (toupper((unsigned char)*typed) != *name)
+            return false;
+    }
+}
+
+static bool parse_opcode(const char *typed, uint64_t *opcode)
+{
+    char digits[4];
+
+    if (!text_copy(digits, sizeof digits, strncasecmp(typed, "0x", 2) ? typed : typed + 2))
+        return false;
+    size_t length = strlen(digits);
+    if (length && tolower((unsigned char)digits[length - 1]) == 'h')
+        digits[length - 1] = '\0';
+    return parse_number(digits, 16, UINT8_MAX, opcode);
+}
+
+bool command_has_name(const struct command *command, const char *typed)
+{
+    uint64_t opcode;
+
+    if (parse_opcode(typed, &opcode))
+        return opcode == command->usage[0];
+    return spells(typed, command->name, strlen(command->name)) ||
+           spells(typed, command->name, strcspn(command->name, "(,"));
 }

@@ -92,6 +92,9 @@ const struct command *command_by_opcode(const struct command_set *set, uint8_t o
 /* The service action counts only for an opcode that has them. */
 const struct command *command_find(const struct command_set *set, uint8_t opcode, unsigned action);
 
+/* "write", "WRITE(6)", "move-medium", or its opcode: "0x0a", "0Ah" or "0a". */
+bool command_has_name(const struct command *command, const char *typed);
+
 int64_t cdb_field_value(const struct cdb_field *field, const uint8_t *cdb);
 
 static inline unsigned command_action(const struct command *command)

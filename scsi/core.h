@@ -73,9 +73,14 @@ struct aborted nexus_clear_for_another_locked(struct nexus *nexus);
 
 /* gate.c, with the turn. task_execute is false when the task must go to the worker. */
 bool task_execute(struct task *task);
-/* Sets status, sense and lengths, and traces the task. Needs no unit. */
+/* Ends a task that never ran, without the turn. Needs no unit. */
 void task_conclude(struct task *task, enum sense result);
 size_t task_encode_sense(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH]);
+
+/* trace.c */
+void trace_arrival(struct task *task);
+void trace_task(const struct task *task);
+void trace_management(const struct nexus *asker, enum management_function function);
 
 /* absent_lu.c, with the target's lock. */
 enum sense answer_for_absent_lu(struct task *task);

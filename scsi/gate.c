@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "scsi/core.h"
+#include "scsi/fault_store.h"
 
 enum {
     TEST_UNIT_READY = 0x00,
@@ -69,7 +70,7 @@ static enum sense check_cdb(struct task *task)
     return SENSE_NONE;
 }
 
-static enum sense pass_gate(struct task *task)
+static enum sense pass_gate(struct task *task, struct fault_run *faults)
 {
     const struct personality *personality = task->lu->personality;
 
@@ -83,6 +84,8 @@ static enum sense pass_gate(struct task *task)
         result = pending_condition(task);
     if (!result)
         result = check_cdb(task);
+    if (!result && task->lu->fault_count)
+        result = faults_before_command(task, faults);
     if (!result && personality->admit)
         result = personality->admit(task);
     return result;
@@ -109,28 +112,6 @@ static enum sense run_handler(struct task *task)
     return result || command->flags & OP_KEEPS_ATTENTION ? result : exception_after_command(task);
 }
 
-bool task_execute(struct task *task)
-{
-    if (task->cdb[0] != REQUEST_SENSE)
-        task->nexus->kept_sense.code = SENSE_NONE;
-
-    enum sense result = pass_gate(task);
-    if (!result)
-        result = run_handler(task);
-    if (result == SENSE_WOULD_WAIT) {
-        task->reply = (struct writer){0};
-        task->sense = (struct sense_data){0};
-        return false;
-    }
-
-    task_conclude(task, result);
-    if (task->status == STATUS_CHECK_CONDITION)
-        task->nexus->kept_sense = task->sense;
-    if (task->lu->personality->ended)
-        task->lu->personality->ended(task);
-    return true;
-}
-
 size_t task_encode_sense(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH])
 {
     size_t length = sense_encode(&task->sense, bytes);
@@ -141,7 +122,7 @@ size_t task_encode_sense(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH])
     return length;
 }
 
-void task_conclude(struct task *task, enum sense result)
+static void settle(struct task *task, enum sense result)
 {
     task->status = sense_status(result);
     task->sense.code = result;
@@ -154,4 +135,37 @@ void task_conclude(struct task *task, enum sense result)
         task->wanted_in = MIN(task->reply.length, task->length);
     if (task->command && task->command->flags & OP_SECRET && task->data)
         explicit_bzero(task->data, task->out_length);
+}
+
+void task_conclude(struct task *task, enum sense result)
+{
+    settle(task, result);
+    trace_task(task);
+}
+
+bool task_execute(struct task *task)
+{
+    struct fault_run faults = {0};
+
+    if (task->cdb[0] != REQUEST_SENSE)
+        task->nexus->kept_sense.code = SENSE_NONE;
+
+    enum sense result = pass_gate(task, &faults);
+    if (!result)
+        result = run_handler(task);
+    if (result == SENSE_WOULD_WAIT) {
+        task->reply = (struct writer){0};
+        task->sense = (struct sense_data){0};
+        return false;
+    }
+
+    settle(task, result);
+    if (faults.active)
+        faults_after_command(task, &faults);
+    trace_task(task);
+    if (task->status == STATUS_CHECK_CONDITION)
+        task->nexus->kept_sense = task->sense;
+    if (task->lu->personality->ended)
+        task->lu->personality->ended(task);
+    return true;
 }

@@ -12,6 +12,7 @@
 #include "base/text.h"
 #include "base/thread.h"
 #include "scsi/core.h"
+#include "scsi/fault_store.h"
 
 /* Hosts remember this name, so the recipe must never change. */
 static uint64_t derive_world_wide_name(const struct lu *lu)
@@ -36,6 +37,7 @@ int lu_init(struct lu *lu, const struct personality *personality,
     TAILQ_INIT(&lu->queue);
     TAILQ_INIT(&lu->jobs);
     TAILQ_INIT(&lu->nexuses);
+    TAILQ_INIT(&lu->faults);
     TAILQ_INIT(&lu->deferred_errors);
 
     lu->state_prefix = strdup(settings->state_prefix);
@@ -77,6 +79,7 @@ void lu_stop(struct lu *lu)
 void lu_destroy(struct lu *lu)
 {
     lu_stop(lu);
+    lu_forget_faults(lu);
     lu_forget_deferred_errors(lu);
     housekeeping_destroy(lu);
     reservations_destroy(lu);

@@ -123,6 +123,8 @@ struct lu {
     TAILQ_HEAD(, job) jobs;
     TAILQ_HEAD(, nexus) nexuses;
     TAILQ_HEAD(, deferred_error) deferred_errors;
+    TAILQ_HEAD(, armed_fault) faults;
+    atomic_uint fault_count; /* also read without the lock */
     struct task *running;
     bool turn_taken, worker_waits, started, stopping;
     unsigned turn_waiters;

@@ -70,6 +70,7 @@ static void manage_unit(struct nexus *asker, struct management *management)
     }
     *step = (struct step){{run_step}, management, reset_attention(management->function)};
 
+    trace_management(asker, management->function);
     pthread_mutex_lock(&lu->lock);
     if (abort_tasks(asker, management) || step->reset_attention) {
         management->pending++;

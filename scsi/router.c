@@ -26,6 +26,7 @@ void task_prepare(struct task *task)
     struct session *session = task->request.session;
 
     task->cdb = task->request.cdb;
+    trace_arrival(task);
     pthread_mutex_lock(&session->target->lock);
     struct nexus *nexus = session->nexuses[lun_number(task->request.lun)];
     if (nexus) {

@@ -71,6 +71,14 @@ const char *sense_words(enum sense sense)
     return key_words[sense_key(sense)];
 }
 
+struct sense_text format_sense(enum sense sense)
+{
+    struct sense_text code;
+    text_format(code.text, sizeof code.text, "%X/%02X/%02X", sense_key(sense), sense_asc(sense),
+                sense & 0xffU);
+    return code;
+}
+
 bool sense_parse(const char *text, enum sense *sense)
 {
     static const uint64_t limits[] = {0x0f, 0xff, 0xff};

@@ -93,5 +93,11 @@ size_t sense_encode(const struct sense_data *sense, uint8_t bytes[SENSE_MAX_LENG
 const char *status_name(enum status status);
 /* The words for the ASC and ASCQ, or failing that for the key. */
 const char *sense_words(enum sense sense);
-/* "3/11/00", in hexadecimal. */
+
+struct sense_text {
+    char text[8];
+};
+
+/* "3/11/00", in hexadecimal, both ways. */
+struct sense_text format_sense(enum sense sense);
 MUST_CHECK bool sense_parse(const char *text, enum sense *sense);
