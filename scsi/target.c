@@ -56,10 +56,18 @@ static void detach(struct session *session, unsigned lun)
     session->nexuses[lun] = NULL;
 }
 
+static void abort_tasks(struct nexus *nexus, void *unused)
+{
+    (void)unused;
+    nexus_abort_locked(nexus, NULL);
+}
+
 static void unmap_locked(struct target *target, struct lu *lu)
 {
     struct session *session;
 
+    /* All at once, or one host's abort would let another's queued task start. */
+    lu_each_nexus(lu, abort_tasks, NULL);
     TAILQ_FOREACH(session, &target->sessions, link) {
         detach(session, lu->lun);
         session->luns_changed = true;

@@ -30,7 +30,12 @@ void task_recycle(struct task *task)
     end_loan(task);
     if (task->own_size > KEPT_BUFFER_SIZE)
         free_own_buffer(task);
-    *task = (struct task){.own_buffer = task->own_buffer, .own_size = task->own_size};
+
+    uint8_t *buffer = task->own_buffer;
+    size_t size = task->own_size;
+    memset(task, 0, sizeof *task);
+    task->own_buffer = buffer;
+    task->own_size = size;
 }
 
 void task_destroy(struct task *task)
