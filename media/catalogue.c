@@ -118,6 +118,15 @@ static int read_summary(const char *directory, const char *barcode,
     return result;
 }
 
+/* After a boot, asking for all the labels at once is much quicker than waiting for each. */
+static int prefetch_directory(void *root, const char *name)
+{
+    char directory[PATH_MAX];
+    if (path_join(directory, root, name) == 0)
+        label_prefetch(directory);
+    return 0;
+}
+
 static int list_directory(void *context, const char *name)
 {
     struct catalogue *catalogue = context;
@@ -159,8 +168,10 @@ int catalogue_open(const char *data_dir, struct catalogue **catalogue, struct er
         result = directory_make_all(opened->root);
     if (result == 0) {
         shelving_recover(opened->root);
-        result = directory_each(opened->root, list_directory, opened);
+        result = directory_each(opened->root, prefetch_directory, opened->root);
     }
+    if (result == 0)
+        result = directory_each(opened->root, list_directory, opened);
     if (result < 0) {
         catalogue_close(opened);
         return failure_errno(error, result, "cannot use %s/cartridges", data_dir);

@@ -175,6 +175,16 @@ static unsigned read_slots(int fd, uint8_t slots[SLOTS][SLOT_SIZE])
     return present;
 }
 
+void label_prefetch(const char *directory)
+{
+    char path[PATH_MAX];
+    int fd = path_join(path, directory, LABEL_NAME) < 0 ? -1 : file_open(path, O_RDONLY);
+    if (fd < 0)
+        return;
+    posix_fadvise(fd, 0, (off_t)SLOTS * SLOT_SIZE, POSIX_FADV_WILLNEED);
+    file_close(fd);
+}
+
 int label_load(const char *directory, struct label *label, struct error *error)
 {
     char path[PATH_MAX];

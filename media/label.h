@@ -40,6 +40,8 @@ struct label_file {
 
 MUST_CHECK int label_create(const char *directory, const struct cartridge_spec *spec,
                             struct error *error);
+/* Starts the disk reading it, and does not wait. */
+void label_prefetch(const char *directory);
 MUST_CHECK int label_load(const char *directory, struct label *label, struct error *error);
 /* Durably. Its sequence must be one above that of the latest. Returns 0 or -errno. */
 MUST_CHECK int label_store(struct label_file *file, const char *directory,
