@@ -41,6 +41,8 @@ static int await_next_locked(struct stream *stream, bool may_wait)
         if (stream->direction != READING)
             begin_reading_locked(stream);
         ring_advance_locked(stream);
+        if (stream->count > 0 && ring_at(stream, 0)->state == BATCH_READY)
+            ring_call_locked(stream);
     }
     int result = ring_at(stream, 0)->failure;
     if (result < 0 && !may_wait)

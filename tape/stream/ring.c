@@ -78,7 +78,7 @@ static bool step_locked(struct stream *stream)
 
 void ring_advance_locked(struct stream *stream)
 {
-    stream->was_used = true;
+    ring_touch_locked(stream);
     /* A reader whose batch is on its way would only be held up by starting on another. */
     bool is_on_its_way = stream->direction == READING && stream->count > 0 &&
                          (ring_at(stream, 0)->state == BATCH_FILLING ||
@@ -139,7 +139,7 @@ void ring_rest_locked(struct stream *stream)
 static bool is_idle(const struct stream *stream)
 {
     return !stream->was_used && !stream->at_cartridge && stream->converting == 0 &&
-           (stream->direction != WRITING || stream->count == 0);
+           (stream->direction == READING || stream->count == 0);
 }
 
 /* Runs once in each idle time, so a stream rests between one and two of them after its last use. */

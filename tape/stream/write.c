@@ -164,7 +164,7 @@ static int write_next_locked(struct stream *stream, struct stream_write *write)
 /* With one writer at a time in the buffer, a loss has one host to be reported to. */
 static bool is_ready_for(const struct stream *stream, uint64_t writer)
 {
-    return stream->direction == WRITING &&
+    return stream->direction == WRITING && !stream->sync_failed &&
            (stream->writer == writer || unsynced_objects(stream) == 0);
 }
 
