@@ -61,9 +61,12 @@ int memory_load(struct cartridge *cartridge, struct error *error)
         return failure_errno(error, result, "cannot open %s", cartridge->directory);
 
     struct state state = {0};
-    result = state_file_load(path, &memory_format, &state, error);
+    struct error trouble;
+    result = state_file_load(path, &memory_format, &state, &trouble);
+    if (result == -ENOENT)
+        return 0;
     if (result < 0 && result != -EBADMSG && result != -EIO)
-        return result == -ENOENT ? 0 : result;
+        return failure(error, result, "%s", trouble.text);
     cartridge->memory = (struct memory){state.data, state.length, false};
     if (result < 0 || !is_sound(&cartridge->memory)) {
         cartridge->memory = (struct memory){state.data, 0, true};

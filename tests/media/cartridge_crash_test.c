@@ -224,6 +224,51 @@ TEST_EACH(a_power_cut_soon_after_a_restart_loses_nothing_synced, 2 * crash_round
     }
 }
 
+TEST(the_index_of_an_overwritten_tail_does_not_come_back)
+{
+    struct sample former[] = {{100, 1}, {100, 2}, {100, 4}};
+    struct sample latter[] = {{100, 1}, {150, 5}, {50, 7}};
+    struct cartridge *cartridge = tape_make("tape", 0);
+    expect_success(tape_append(cartridge, 0, former, 3));
+    cartridge = tape_reopen(cartridge);
+
+    crash_begin(test_directory(), (struct crash_plan){CRASH_EIO, CRASH_NEVER});
+    expect_success(cartridge_truncate(cartridge, 0, 1, &test_error));
+    expect_success(tape_append(cartridge, 0, latter + 1, 2));
+    expect_success(cartridge_sync(cartridge, &test_error));
+    crash_continue((struct crash_plan){CRASH_POWER_DROP, 0});
+    cartridge_close(cartridge, NULL);
+    crash_end();
+
+    cartridge = tape_open("tape");
+    ck_assert_uint_eq(tape_compare(cartridge, 0, latter, 3), 0);
+    tape_close(cartridge);
+}
+
+TEST(a_label_that_a_kill_left_unsynced_is_not_relied_on)
+{
+    for (uint64_t seed = 0; seed < 300; seed++) {
+        directory_remove_all(test_path("tape"));
+        struct cartridge *cartridge = tape_make("tape", 0);
+        ensure(cartridge_append_filemarks(cartridge, 0, 1, &test_error) == 0);
+        ensure(cartridge_sync(cartridge, &test_error) == 0);
+
+        /* Both twins are written, and the kill comes at their sync. */
+        crash_begin(test_directory(), (struct crash_plan){CRASH_KILL, 2});
+        ensure(cartridge_set_home(cartridge, "other", NULL) == -EIO);
+        cartridge_close(cartridge, NULL);
+        crash_continue((struct crash_plan){CRASH_POWER_TEAR, 1 + seed % 3, seed});
+        cartridge = tape_open("tape");
+        ensure(cartridge_set_home(cartridge, "third", NULL) == -EIO);
+        cartridge_close(cartridge, NULL);
+        crash_end();
+
+        cartridge = tape_open("tape");
+        ensure(cartridge_end(cartridge, 0).filemarks == 1);
+        tape_close(cartridge);
+    }
+}
+
 TEST(a_failed_sync_is_never_retried_into_success)
 {
     struct sample samples[] = {{100, 1}, {200, 2}};

@@ -117,3 +117,24 @@ TEST_EACH(each_step_happens_wholly_or_not_at_all, crash_rounds() * CRASH_FAULTS)
         catalogue_close(catalogue);
     }
 }
+
+TEST(a_deletion_that_was_killed_never_leaves_half_a_cartridge)
+{
+    for (uint64_t seed = 0; seed < 40; seed++) {
+        directory_remove_all(test_path("cartridges"));
+        struct catalogue *catalogue = open_catalogue();
+        ensure(take_step(catalogue, STEP_CREATE) == 0 && take_step(catalogue, STEP_IMPORT) == 0);
+
+        /* It is renamed, and the kill comes at the sync. */
+        crash_begin(test_directory(), (struct crash_plan){CRASH_KILL, 1});
+        ensure(take_step(catalogue, STEP_DELETE) < 0);
+        catalogue_close(catalogue);
+        crash_continue((struct crash_plan){CRASH_POWER_MIX, seed % 8, seed});
+        catalogue_close(open_catalogue());
+        crash_end();
+
+        catalogue = open_catalogue();
+        ensure(steps_seen(catalogue, 0) <= STEP_IMPORT + 1);
+        catalogue_close(catalogue);
+    }
+}

@@ -34,13 +34,13 @@ struct crash_plan {
 #define CRASH_NEVER UINT64_MAX
 
 /* What `root` holds, which must be small, is taken to be on stable storage. */
-void crash_begin(const char *root, struct crash_plan plan);
+void crash_begin(const char *root, struct crash_plan first);
 
 /*
  * Goes on under another plan, counting from 0, with unsynced changes still at risk: for a restart
  * after a kill or an error that is followed by a power cut. Returns whether the fault was reached.
  */
-bool crash_continue(struct crash_plan plan);
+bool crash_continue(struct crash_plan next);
 
 /* Whether the fault has been reached. */
 bool crash_reached(void);
