@@ -27,7 +27,7 @@ static bool fires_at_once(const struct fault *fault)
            fault->probability == 0 && !fault->after;
 }
 
-static int check_fault(const struct lu *lu, const struct fault *fault, struct error *error)
+int fault_check(const struct lu *lu, const struct fault *fault, struct error *error)
 {
     bool has_sense = fault->action == FAULT_SENSE || fault->action == FAULT_DEFERRED_SENSE;
 
@@ -44,22 +44,21 @@ static int check_fault(const struct lu *lu, const struct fault *fault, struct er
         return failure(error, EINVAL, "%s has no blocks: name a drive", lu->name);
     if (fault->barcode[0] && !lu->personality->view_medium)
         return failure(error, EINVAL, "commands to %s name no cartridge", lu->name);
-    return 0;
-}
 
-static bool find_rows(const struct lu *lu, struct armed_fault *armed)
-{
-    bool any = false;
     for (size_t i = 0; i < lu->commands.count; i++)
-        any |= armed->names_row[i] = names_command(&armed->fault, lu->commands.rows[i]);
-    return any;
+        if (names_command(fault, lu->commands.rows[i]))
+            return 0;
+    return failure(error, EINVAL,
+                   "%s has no command \"%s\": give a name as `tapeyard trace` shows it, with "
+                   "hyphens for spaces, or an opcode such as 0x0a",
+                   lu->name, fault->command[0] ? fault->command : "read");
 }
 
 int fault_add(struct lu *lu, struct fault *fault, struct error *error)
 {
     static atomic_uint_fast64_t last_id;
 
-    int result = check_fault(lu, fault, error);
+    int result = fault_check(lu, fault, error);
     if (result < 0)
         return result;
     struct armed_fault *armed = calloc(1, sizeof *armed);
@@ -71,13 +70,8 @@ int fault_add(struct lu *lu, struct fault *fault, struct error *error)
     fault->matched = 0;
     fault->fired = at_once;
     *armed = (struct armed_fault){.fault = *fault, .random_state = fault->seed};
-    if (!at_once && !find_rows(lu, armed)) {
-        free(armed);
-        return failure(error, EINVAL,
-                       "%s has no command \"%s\": give a name as `tapeyard trace` shows it, with "
-                       "hyphens for spaces, or an opcode such as 0x0a",
-                       lu->name, fault->command[0] ? fault->command : "read");
-    }
+    for (size_t i = 0; i < lu->commands.count && !at_once; i++)
+        armed->names_row[i] = names_command(fault, lu->commands.rows[i]);
 
     pthread_mutex_lock(&lu->lock);
     bool has_room = lu->fault_count < MAX_FAULTS;
