@@ -432,6 +432,25 @@ int catalogue_create(struct catalogue *catalogue, const struct cartridge_spec *s
     return result;
 }
 
+static int check_deletable(const struct catalogue *catalogue, const char *barcode,
+                           struct error *error)
+{
+    char directory[PATH_MAX];
+    struct cartridge_summary summary = {0};
+    /* One from a newer release is listed as damaged, but is not. */
+    if (path_join(directory, catalogue->root, barcode) == 0 &&
+        read_summary(directory, barcode, &summary, NULL) == -EPROTONOSUPPORT)
+        return failure(error, EPROTONOSUPPORT,
+                       "cartridge %s was written by a newer release: only --force deletes it",
+                       barcode);
+    if (summary.kind == CARTRIDGE_WORM)
+        return failure(error, EPERM, "%s is a WORM cartridge: only --force deletes it", barcode);
+    if (summary.write_protected)
+        return failure(error, EROFS,
+                       "cartridge %s is write-protected: unprotect it, or use --force", barcode);
+    return 0;
+}
+
 int catalogue_delete(struct catalogue *catalogue, const char *barcode, bool force,
                      struct error *error)
 {
@@ -440,12 +459,9 @@ int catalogue_delete(struct catalogue *catalogue, const char *barcode, bool forc
     if (result < 0)
         return result;
 
-    if (!force && entry->summary.kind == CARTRIDGE_WORM)
-        result = failure(error, EPERM, "%s is a WORM cartridge: only --force deletes it", barcode);
-    else if (!force && entry->summary.write_protected)
-        result = failure(error, EROFS,
-                         "cartridge %s is write-protected: unprotect it, or use --force", barcode);
-    else if ((result = shelving_remove(catalogue->root, barcode)) < 0)
+    if (!force)
+        result = check_deletable(catalogue, barcode, error);
+    if (result == 0 && (result = shelving_remove(catalogue->root, barcode)) < 0)
         result = failure_errno(error, result, "cannot delete %s/%s", catalogue->root, barcode);
 
     if (result < 0)

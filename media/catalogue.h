@@ -54,7 +54,7 @@ int catalogue_release(struct catalogue *catalogue, struct cartridge *cartridge,
 /* Each of these is durable, and happens wholly or not at all. */
 MUST_CHECK int catalogue_create(struct catalogue *catalogue, const struct cartridge_spec *spec,
                                 struct error *error);
-/* A WORM cartridge (EPERM) or a write-protected one (EROFS) needs `force`. */
+/* A WORM cartridge (EPERM), a write-protected one (EROFS) or a newer release's needs `force`. */
 MUST_CHECK int catalogue_delete(struct catalogue *catalogue, const char *barcode, bool force,
                                 struct error *error);
 MUST_CHECK int catalogue_set_protected(struct catalogue *catalogue, const char *barcode,

@@ -5,6 +5,7 @@
 #include "base/bytes.h"
 #include "base/crc32c.h"
 #include "base/file.h"
+#include "media/catalogue.h"
 #include "tests/media/tapes.h"
 
 /* Segments of 200 bytes take these three, three, two, two and two. */
@@ -257,6 +258,19 @@ TEST_EACH(a_newer_version_is_refused_by_name, 3)
     expect_text(test_error.text, test_format("%s has format version 2", names[round]));
 }
 
+TEST(a_cartridge_of_a_newer_version_is_not_deleted_as_a_ruin)
+{
+    make_tape();
+    rewrite(test_path("tape/label"), 0, 8, 4, 2);
+    copy_directory(test_path("tape"), test_path("cartridges/A"));
+    struct catalogue *catalogue;
+    expect_success(catalogue_open(test_directory(), &catalogue, &test_error));
+    ck_assert(test_logged("has format version 2"));
+    expect_failure(catalogue_delete(catalogue, "A", false, &test_error), "newer release");
+    expect_success(catalogue_delete(catalogue, "A", true, &test_error));
+    catalogue_close(catalogue);
+}
+
 /* A format, a kind, partition counts, a capacity, a segment count and an end that cannot be. */
 static const struct {
     size_t at;
@@ -269,9 +283,9 @@ TEST_EACH(a_label_that_makes_no_sense_is_refused, COUNT_OF(nonsense))
 {
     make_tape();
     const char *path = test_path("tape/label");
-    struct cartridge *cartridge = tape_open("tape");
-    tape_close(cartridge);
+    struct cartridge *cartridge;
     rewrite(path, 0, 16, 8, 1000);
+    tape_close(tape_open("tape"));
     rewrite(path, 0, nonsense[round].at, nonsense[round].width, nonsense[round].value);
     expect_failure(cartridge_open(test_path("tape"), &cartridge, &test_error), "is damaged");
 }
