@@ -41,15 +41,24 @@ void lu_add_commands(struct lu *lu, const struct command *table)
     index_rows(&lu->commands);
 }
 
-void lu_remove_command(struct lu *lu, uint8_t opcode)
+static void remove_rows(struct command_set *set, unsigned lowest, unsigned highest)
 {
-    struct command_set *set = &lu->commands;
     size_t kept = 0;
     for (size_t i = 0; i < set->count; i++)
-        if (set->rows[i]->usage[0] != opcode)
+        if (rank(set->rows[i]) < lowest || rank(set->rows[i]) > highest)
             set->rows[kept++] = set->rows[i];
     set->count = kept;
     index_rows(set);
+}
+
+void lu_remove_command(struct lu *lu, uint8_t opcode)
+{
+    remove_rows(&lu->commands, opcode << 8, opcode << 8 | SERVICE_ACTION_MASK);
+}
+
+void lu_remove_action(struct lu *lu, uint8_t opcode, unsigned action)
+{
+    remove_rows(&lu->commands, opcode << 8 | action, opcode << 8 | action);
 }
 
 const struct command *command_by_opcode(const struct command_set *set, uint8_t opcode)

@@ -86,6 +86,7 @@ struct command_set {
 /* A row replaces an earlier one for the same command. */
 void lu_add_commands(struct lu *lu, const struct command *table);
 void lu_remove_command(struct lu *lu, uint8_t opcode);
+void lu_remove_action(struct lu *lu, uint8_t opcode, unsigned action);
 
 /* The opcode's first row, or null. */
 const struct command *command_by_opcode(const struct command_set *set, uint8_t opcode);

@@ -79,11 +79,19 @@ void put_vendor_designator(struct writer *writer, const struct identity *identit
     end_length(writer, length);
 }
 
+static void put_naa(struct writer *writer, unsigned protocol, unsigned association, uint64_t name)
+{
+    if (!name)
+        return;
+    struct length_field length =
+        begin_designator(writer, protocol | CODE_BINARY, association | TYPE_NAA);
+    put_be(writer, 8, name);
+    end_length(writer, length);
+}
+
 void put_naa_designator(struct writer *writer, uint64_t world_wide_name)
 {
-    struct length_field length = begin_designator(writer, CODE_BINARY, TYPE_NAA);
-    put_be(writer, 8, world_wide_name);
-    end_length(writer, length);
+    put_naa(writer, 0, 0, world_wide_name);
 }
 
 static void put_name_designator(struct writer *writer, unsigned association, const char *name)
@@ -109,6 +117,8 @@ void put_port_designators(struct task *task)
     text_format(port, sizeof port, "%s,t,0x%04x", target, TARGET_PORT_GROUP);
     put_name_designator(reply, OF_PORT, port);
     put_name_designator(reply, OF_TARGET, target);
+    put_naa(reply, PROTOCOL_ISCSI, OF_PORT, task->lu->port_name);
+    put_naa(reply, PROTOCOL_ISCSI, OF_TARGET, task->lu->node_name);
 }
 
 void vpd_put_identification(struct task *task)

@@ -101,16 +101,19 @@ struct lu {
     const struct personality *personality;
     char name[LU_NAME_SIZE];
     char *state_prefix;
+    uint64_t world_wide_name; /* NAA, derived from the serial number and device type */
     struct command_set commands;
     pthread_t worker;
 
     /* The turn's. What another thread displays is changed under the lock as well. */
     struct identity identity; /* and the lock, to change */
-    uint64_t world_wide_name; /* NAA, derived from the serial number and device type */
     struct mode_pages *mode;
     struct log_pages *log;
     struct reservations *reservations;
     struct housekeeping *housekeeping;
+
+    /* NAA names for VPD page 83h, which a drive has when an ADC unit manages them; else 0. */
+    _Atomic uint64_t node_name, port_name;
 
     /* Where it is mapped, or null. Changed under that target's lock. */
     struct target *_Atomic target;

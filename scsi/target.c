@@ -117,22 +117,36 @@ void target_unmap(struct lu *lu)
     pthread_mutex_unlock(&target->lock);
 }
 
-bool target_has_lun(struct target *target, unsigned lun)
+const struct lu *target_unit(struct target *target, unsigned lun)
 {
     pthread_mutex_lock(&target->lock);
-    bool mapped = lun < TARGET_MAX_LUNS && target->units[lun];
+    const struct lu *lu = target->units[lun];
     pthread_mutex_unlock(&target->lock);
-    return mapped;
+    return lu;
 }
 
-void target_disconnect_all(struct target *target)
+uint64_t target_unit_name(struct target *target, unsigned lun)
+{
+    pthread_mutex_lock(&target->lock);
+    uint64_t name = target->units[lun] ? target->units[lun]->world_wide_name : 0;
+    pthread_mutex_unlock(&target->lock);
+    return name;
+}
+
+void target_disconnect_others(struct target *target, const struct session *spared)
 {
     struct session *session;
 
     pthread_mutex_lock(&target->lock);
     TAILQ_FOREACH(session, &target->sessions, link)
-        session->settings.disconnect(session->settings.transport);
+        if (session != spared)
+            session->settings.disconnect(session->settings.transport);
     pthread_mutex_unlock(&target->lock);
+}
+
+void target_disconnect_all(struct target *target)
+{
+    target_disconnect_others(target, NULL);
 }
 
 bool initiator_equal(const struct initiator *one, const struct initiator *other)

@@ -24,7 +24,11 @@ const char *target_name(const struct target *target);
 MUST_CHECK int target_map(struct target *target, unsigned lun, struct lu *lu);
 /* Each host loses its nexus with the unit. Does nothing when it is not mapped. */
 void target_unmap(struct lu *lu);
-bool target_has_lun(struct target *target, unsigned lun);
+/* The unit at a LUN, or null: for comparing, since it may go at any time. */
+const struct lu *target_unit(struct target *target, unsigned lun);
+/* The world wide name of that unit, or 0. */
+uint64_t target_unit_name(struct target *target, unsigned lun);
 
 /* Logs every host out. */
 void target_disconnect_all(struct target *target);
+void target_disconnect_others(struct target *target, const struct session *spared);
