@@ -57,7 +57,7 @@ static struct chunk *map_chunk(struct chunk_store *store, size_t size)
     return chunk;
 }
 
-/* Unmaps the coldest spare chunks, as far as there are too many, and frees a store that is done. */
+/* Unmaps the coldest spare chunks, as far as there are too many. */
 static void trim_and_unlock(struct chunk_store *store)
 {
     struct chunk_list surplus = TAILQ_HEAD_INITIALIZER(surplus);
@@ -68,7 +68,6 @@ static void trim_and_unlock(struct chunk_store *store)
         TAILQ_INSERT_HEAD(&surplus, chunk, link);
         store->spare_bytes -= chunk->size;
     }
-    bool is_done = store->closed && store->bytes_out == 0;
     pthread_mutex_unlock(&store->lock);
 
     for (struct chunk *chunk = TAILQ_FIRST(&surplus), *next; chunk; chunk = next) {
@@ -76,6 +75,13 @@ static void trim_and_unlock(struct chunk_store *store)
         munmap(chunk->data, chunk->size);
         free(chunk);
     }
+}
+
+/* The same, and frees a store that is done. */
+static void settle_and_unlock(struct chunk_store *store)
+{
+    bool is_done = store->closed && store->bytes_out == 0;
+    trim_and_unlock(store);
     if (is_done) {
         pthread_mutex_destroy(&store->lock);
         free(store);
@@ -99,7 +105,7 @@ void chunk_store_close(struct chunk_store *store)
     chunk_store_keep(store, false);
     pthread_mutex_lock(&store->lock);
     store->closed = true;
-    trim_and_unlock(store);
+    settle_and_unlock(store);
 }
 
 bool chunk_store_is_spent(struct chunk_store *store)
@@ -189,5 +195,5 @@ void chunk_release(struct chunk *chunk)
     TAILQ_INSERT_HEAD(&store->spare, chunk, link);
     store->spare_bytes += chunk->size;
     store->bytes_out -= chunk->size;
-    trim_and_unlock(store);
+    settle_and_unlock(store);
 }
