@@ -70,7 +70,8 @@ MUST_CHECK int image_format_of_name(const char *path, enum image_format *format,
                                     struct error *error);
 
 /*
- * Writes to a file, which it syncs, or to a pipe. Encrypted and damaged blocks are refused. After
+ * Writes to a file, which it syncs, or to a pipe. Encrypted blocks are refused, and so are damaged
+ * ones where the format cannot mark them. After
  * a failure the caller removes what was written.
  */
 MUST_CHECK int image_export(struct catalogue *catalogue, const char *barcode, int fd,
