@@ -3,8 +3,8 @@
 #include <inttypes.h>
 
 #include "base/bytes.h"
-#include "media/image/output.h"
 #include "media/image/reader.h"
+#include "media/image/sink.h"
 
 enum {
     HEADER_LENGTH = 6,
@@ -93,30 +93,30 @@ static int read_next(struct image_reader *reader, struct error *error)
 
 const struct image_parser aws_parser = {.next = read_next};
 
-static void put_header(struct output *output, uint32_t length, unsigned flags)
+static void put_header(struct sink *sink, uint32_t length, unsigned flags)
 {
     uint8_t bytes[HEADER_LENGTH];
     store_le(bytes, 2, length);
-    store_le(bytes + 2, 2, output->last_chunk_length);
+    store_le(bytes + 2, 2, sink->last_chunk_length);
     store_be(bytes + 4, 2, flags);
-    output_put(output, bytes, sizeof bytes);
-    output->last_chunk_length = length;
+    sink_put(sink, bytes, sizeof bytes);
+    sink->last_chunk_length = length;
 }
 
-static void put_block(struct output *output, const uint8_t *data, uint32_t length)
+static void put_block(struct sink *sink, const uint8_t *data, uint32_t length)
 {
     for (uint32_t done = 0; done < length;) {
         uint32_t piece = MIN(length - done, CHUNK_MAX);
-        put_header(output, piece,
+        put_header(sink, piece,
                    (done == 0 ? FLAG_FIRST : 0) | (done + piece == length ? FLAG_LAST : 0));
-        output_put(output, data + done, piece);
+        sink_put(sink, data + done, piece);
         done += piece;
     }
 }
 
-static void put_tape_mark(struct output *output)
+static void put_tape_mark(struct sink *sink)
 {
-    put_header(output, 0, FLAG_TAPE_MARK);
+    put_header(sink, 0, FLAG_TAPE_MARK);
 }
 
 const struct image_encoder aws_encoder = {put_block, put_tape_mark, NULL};

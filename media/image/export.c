@@ -6,8 +6,8 @@
 #include <strings.h>
 
 #include "base/file.h"
-#include "media/image/output.h"
 #include "media/image/reader.h"
+#include "media/image/sink.h"
 
 enum {
     RUN_RECORDS = 256,
@@ -21,7 +21,7 @@ struct export_job {
     struct codec_context *codec;
     uint64_t object, bad_blocks;
     uint32_t largest_block;
-    struct output output;
+    struct sink sink;
     struct record records[RUN_RECORDS];
     uint8_t stored[RECORD_SIZE_MAX], block[RECORD_BLOCK_MAX];
 };
@@ -46,7 +46,7 @@ static int put_damaged_block(struct export_job *job, struct error *error)
                        "block %" PRIu64 " is damaged, which only a .tap image can tell: export to "
                        "one of those",
                        job->object);
-    job->encoder->bad_block(&job->output);
+    job->encoder->bad_block(&job->sink);
     job->bad_blocks++;
     return 0;
 }
@@ -54,7 +54,7 @@ static int put_damaged_block(struct export_job *job, struct error *error)
 static int put_record(struct export_job *job, const struct record *record, struct error *error)
 {
     if (record->kind == RECORD_FILEMARK) {
-        job->encoder->filemark(&job->output);
+        job->encoder->filemark(&job->sink);
         job->report->filemarks++;
         return 0;
     }
@@ -75,7 +75,7 @@ static int put_record(struct export_job *job, const struct record *record, struc
         return put_damaged_block(job, error);
     if (result < 0)
         return failure_errno(error, result, "cannot decompress block %" PRIu64, job->object);
-    job->encoder->block(&job->output, is_packed ? job->block : record->data, record->length);
+    job->encoder->block(&job->sink, is_packed ? job->block : record->data, record->length);
     job->report->bytes += record->length;
     job->largest_block = MAX(job->largest_block, record->length);
     return 0;
@@ -93,7 +93,7 @@ static int put_run(struct export_job *job, struct cartridge *cartridge, unsigned
     }
     for (size_t i = 0; result == 0 && i < run.count; i++, job->object++) {
         result = put_record(job, &run.records[i], error);
-        job->output.bytes_done += run.records[i].size;
+        job->sink.bytes_done += run.records[i].size;
     }
     return result < 0 ? result : (int)run.count;
 }
@@ -101,17 +101,17 @@ static int put_run(struct export_job *job, struct cartridge *cartridge, unsigned
 static int put_partition(struct export_job *job, struct cartridge *cartridge, unsigned partition,
                          struct error *error)
 {
-    struct output *output = &job->output;
-    output->bytes_in_all = cartridge_end(cartridge, partition).bytes;
+    struct sink *sink = &job->sink;
+    sink->bytes_in_all = cartridge_end(cartridge, partition).bytes;
     int count = 0;
-    while (!output->failure && (count = put_run(job, cartridge, partition, error)) > 0) {
-        int result = progress_report(output->progress, output->bytes_done, output->bytes_in_all);
+    while (!sink->failure && (count = put_run(job, cartridge, partition, error)) > 0) {
+        int result = progress_report(sink->progress, sink->bytes_done, sink->bytes_in_all);
         if (result < 0)
             return failure_errno(error, result, "the export was given up");
     }
     if (count < 0)
         return count;
-    int result = output_finish(output);
+    int result = sink_finish(sink);
     return result < 0 ? failure_errno(error, result, "cannot write the image") : 0;
 }
 
@@ -180,9 +180,9 @@ int image_export(struct catalogue *catalogue, const char *barcode, int fd,
     }
     job->encoder = request->format == IMAGE_SIMH ? &simh_encoder : &aws_encoder;
     job->report = report;
-    job->output.fd = fd;
-    job->output.is_file = file_size(fd) >= 0;
-    job->output.progress = &request->progress;
+    job->sink.fd = fd;
+    job->sink.is_file = file_size(fd) >= 0;
+    job->sink.progress = &request->progress;
 
     int result = run(job, catalogue, barcode, request, error);
     codec_context_free(job->codec);

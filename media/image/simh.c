@@ -2,8 +2,8 @@
 #include <inttypes.h>
 
 #include "base/bytes.h"
-#include "media/image/output.h"
 #include "media/image/reader.h"
+#include "media/image/sink.h"
 
 #define TAPE_MARK UINT32_C(0)
 #define END_OF_MEDIUM UINT32_C(0xffffffff)
@@ -100,29 +100,29 @@ static int read_next(struct image_reader *reader, struct error *error)
 
 const struct image_parser simh_parser = {.next = read_next};
 
-static void put_record(struct output *output, uint32_t class, const uint8_t *data, uint32_t length)
+static void put_record(struct sink *sink, uint32_t class, const uint8_t *data, uint32_t length)
 {
-    output_put_le(output, WORD_LENGTH, class << CLASS_SHIFT | length);
-    output_put(output, data, length);
-    output_put_le(output, length % 2, 0);
-    output_put_le(output, WORD_LENGTH, class << CLASS_SHIFT | length);
+    sink_put_le(sink, WORD_LENGTH, class << CLASS_SHIFT | length);
+    sink_put(sink, data, length);
+    sink_put_le(sink, length % 2, 0);
+    sink_put_le(sink, WORD_LENGTH, class << CLASS_SHIFT | length);
 }
 
-static void put_block(struct output *output, const uint8_t *data, uint32_t length)
+static void put_block(struct sink *sink, const uint8_t *data, uint32_t length)
 {
-    put_record(output, CLASS_GOOD, data, length);
+    put_record(sink, CLASS_GOOD, data, length);
 }
 
-static void put_tape_mark(struct output *output)
+static void put_tape_mark(struct sink *sink)
 {
-    output_put_le(output, WORD_LENGTH, TAPE_MARK);
+    sink_put_le(sink, WORD_LENGTH, TAPE_MARK);
 }
 
 /* Older readers refuse a bad record that has no data. */
-static void put_bad_block(struct output *output)
+static void put_bad_block(struct sink *sink)
 {
     static const uint8_t filler[2];
-    put_record(output, CLASS_BAD, filler, sizeof filler);
+    put_record(sink, CLASS_BAD, filler, sizeof filler);
 }
 
 const struct image_encoder simh_encoder = {put_block, put_tape_mark, put_bad_block};

@@ -29,3 +29,12 @@ MUST_CHECK int vault_settings_check(const struct vault_settings *settings, const
 
 /* Fills in the defaults, and credentials from the environment. */
 void vault_settings_complete(struct vault_settings *settings);
+
+struct vault_address {
+    char url[400]; /* of the bucket, with a slash at the end */
+    bool is_loopback;
+};
+
+/* The settings must have been checked. */
+MUST_CHECK int vault_settings_address(const struct vault_settings *settings,
+                                      struct vault_address *address, struct error *error);
