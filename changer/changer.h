@@ -11,7 +11,7 @@
 
 struct changer;
 struct changer_model;
-struct mechanism;
+struct drive;
 
 /* Planning: what the configuration says, on top of a model's defaults. */
 
@@ -82,10 +82,11 @@ struct changer_settings {
     struct changer_plan plan;
     struct yard *yard;
     /*
-     * One for each drive, empty, and outliving the changer. Null while no server runs: the
+     * One for each drive, outliving the changer: empty, or as this library's last changer left it.
+     * Null while no server runs: the
      * inventory can then be read and added to, and what is in a drive stays there.
      */
-    struct mechanism *const *mechanisms;
+    struct drive *const *mechanisms;
     double time_scale; /* 0 for `timing = instant`, 1 for the model's real times */
 
     /* For plan.tapes. Barcodes are the prefix, the lowest free numbers and the format's suffix. */
@@ -93,7 +94,7 @@ struct changer_settings {
     enum medium_format tape_format;
     uint64_t tape_capacity; /* 0 for the format's own */
 
-    /* A host has moved a cartridge to a mail slot. Optional; it has the turn: only hand over. */
+    /* A host has moved a cartridge to a mail slot. Optional. It has the turn, on the worker. */
     void (*exported)(void *context, const char *barcode);
     void *context;
 };
@@ -101,7 +102,7 @@ struct changer_settings {
 /* Loads or rebuilds the inventory, and gives the drives their cartridges. Then map changer_lu. */
 MUST_CHECK int changer_create(const struct changer_settings *settings, struct changer **changer,
                               struct error *error);
-/* Before its drives. Its cartridges count as on the shelf until it is created again. */
+/* Leaves its drives as they are. Its cartridges count as on the shelf until it is created again. */
 void changer_destroy(struct changer *changer);
 struct lu *changer_lu(struct changer *changer);
 
@@ -145,9 +146,10 @@ MUST_CHECK int changer_set_scenario(struct changer *changer, enum changer_scenar
 
 struct cartridge_view {
     char barcode[BARCODE_MAX + 1];
-    struct place place;
+    struct place place;  /* the second gripper of a picker has index 1 */
     struct place source; /* the slot or mail slot that it last left; ELEMENT_NONE when unknown */
     bool imported;       /* an operator put it there */
+    bool inverted;       /* a host had the picker turn it over */
     bool unreadable;     /* its barcode, by a scenario */
     bool absent;         /* its magazine is out */
 };
