@@ -17,7 +17,7 @@ struct portal_limits {
     uint64_t login_time;    /* to finish logging in [15 s] */
     uint64_t ping_interval; /* of silence before a ping [30 s] */
     uint64_t ping_timeout;  /* for a host that has answered pings to answer another [60 s] */
-    unsigned logins;        /* connections not yet logged in [256] */
+    unsigned logins;        /* connections not yet logged in, half from one address [512] */
     unsigned connections;   /* in all [1024] */
 };
 
@@ -40,6 +40,9 @@ void portals_close(struct portals *portals);
 /* As bound, in the order of the settings. */
 size_t portals_count(const struct portals *portals);
 const struct address *portals_address(const struct portals *portals, size_t index);
+
+/* Serves a socket that is connected already, such as one of a pair, and closes it afterwards. */
+void portals_adopt(struct portals *portals, int socket);
 
 struct offered_target {
     struct target *target;

@@ -1,0 +1,35 @@
+/* The operational keys (RFC 7143, section 13), and what they settle. */
+#pragma once
+
+#include "iscsi/keys.h"
+
+/* What we declare as MaxRecvDataSegmentLength. */
+#define SEGMENT_LIMIT MIB
+/* The same for both sides until login is over, and for a host that declares none. */
+#define DEFAULT_SEGMENT_LIMIT (8 * KIB)
+
+/* In the order in which they are answered. */
+enum parameter {
+    HEADER_DIGEST,
+    DATA_DIGEST,
+    HOST_SEGMENT_LIMIT,
+    MAX_BURST,
+    FIRST_BURST,
+    IMMEDIATE_DATA,
+    INITIAL_R2T,
+    MAX_OUTSTANDING_R2T,
+    PARAMETER_COUNT
+};
+
+struct negotiation {
+    uint32_t value[PARAMETER_COUNT];
+    uint32_t offered; /* a bit for each key */
+};
+
+void negotiation_init(struct negotiation *negotiation);
+
+/* These take the operational keys and answer them. They return a key that is wrong, or null. */
+MUST_CHECK const char *negotiate_login(struct negotiation *negotiation, bool is_discovery,
+                                       struct keys *keys, struct key_text *reply);
+MUST_CHECK const char *negotiate_later(struct negotiation *negotiation, struct keys *keys,
+                                       struct key_text *reply);
