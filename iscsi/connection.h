@@ -21,7 +21,7 @@ struct login {
 /* What the last looks at the traffic found. */
 struct vigil {
     ev_timer timer;
-    uint64_t opened_at, heard_at, drained_at;
+    uint64_t opened_at, heard_at, drained_at, owed_nothing_at;
     uint64_t bytes_received, bytes_sent;
     bool is_pinged, answers_pings;
 };

@@ -116,6 +116,25 @@ struct host *served_host(struct served *served, const char *name, unsigned lun)
     return host_settle(wire_login(served->portal, SERVED_TARGET, name, lun));
 }
 
+struct peer *served_peer(struct served *served, const char *name, const char *keys)
+{
+    struct peer *peer = peer_login(served->portal, SERVED_TARGET, name, keys);
+
+    host_settle(&peer->host)->lun = STORE_LUN;
+    host_settle(&peer->host);
+    return peer;
+}
+
+unsigned next_outcome(struct peer *peer, const struct pdu *command)
+{
+    const struct pdu *response = expect_pdu(peer, 0x21);
+    const uint8_t *segment = response->data;
+
+    ck_assert_uint_eq(pdu_word(response, 16), pdu_word(command, 16));
+    unsigned code = response->length ? (segment[4] & 0x0fU) << 16 | load_be16(segment + 14) : 0;
+    return (unsigned)response->header[3] << 24 | code;
+}
+
 struct allow_entry allow_entry(const char *text)
 {
     struct allow_entry entry;

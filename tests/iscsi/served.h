@@ -5,6 +5,7 @@
 #include "base/thread.h"
 #include "iscsi/portals.h"
 #include "tests/scsi/sample_device.h"
+#include "tests/support/initiator.h"
 #include "tests/support/wire.h"
 
 #define SERVED_TARGET "iqn.2026-12.test:target"
@@ -52,6 +53,21 @@ struct served *serve_with(const struct served_options *options);
 void served_publish(struct served *served, const struct admission *admission);
 /* Through libiscsi, with the first unit attention taken. */
 struct host *served_host(struct served *served, const char *name, unsigned lun);
+/* Through our own initiator, with the first unit attentions taken. Its host is at the store. */
+struct peer *served_peer(struct served *served, const char *name, const char *keys);
+
+#define ALICE "InitiatorName=iqn.2026-12.test:alice\n"
+#define ALICE_TO_TARGET ALICE "TargetName=" SERVED_TARGET "\n"
+#define BOTH_DIGESTS "HeaderDigest=CRC32C\nDataDigest=CRC32C\n"
+
+/* The status class and detail of a login response. */
+static inline unsigned login_status(const struct pdu *response)
+{
+    return load_be16(response->header + 36);
+}
+
+/* The next PDU must be this command's SCSI Response. Returns its status << 24 | 0xKKAAQQ. */
+unsigned next_outcome(struct peer *peer, const struct pdu *command);
 
 struct allow_entry allow_entry(const char *text);
 
