@@ -116,13 +116,13 @@ TEST(an_interrupted_push_leaves_the_former_copy_and_is_taken_up_again)
 {
     begin();
     other = content;
-    site_write(here, &content, 0, 4);
+    site_write(here, &content, 0, 8);
     ck_assert_int_eq(push(here, AT_LAST(cancel)), -ECANCELED);
     expect_vault_holds(&other);
     expect_success(push(here, plain));
-    ck_assert_uint_lt(here->outcome.segments_moved, 4);
+    ck_assert_uint_lt(here->outcome.segments_moved, 8);
     expect_vault_holds(&content);
-    ck_assert_uint_eq(ceph_count(FILES), 5);
+    ck_assert_uint_eq(ceph_count(FILES), 9);
 }
 
 TEST(copies_that_take_turns_need_no_force)
