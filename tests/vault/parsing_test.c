@@ -3,7 +3,7 @@
 
 #include "base/crc32c.h"
 #include "media/vault/manifest.h"
-#include "tests/vault/sites.h"
+#include "tests/vault/yards.h"
 
 #define DIGEST "00112233445566778899aabbccddeeff00112233445566778899aabbccddeeff"
 

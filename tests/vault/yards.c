@@ -1,4 +1,4 @@
-#include "tests/vault/sites.h"
+#include "tests/vault/yards.h"
 
 #include <netinet/in.h>
 #include <sys/socket.h>
@@ -24,84 +24,84 @@ struct vault_settings settings_for_port(uint16_t port)
     return settings;
 }
 
-static void close_site(void *argument)
+static void close_yard(void *argument)
 {
-    struct site *site = argument;
-    vault_close(site->vault);
-    catalogue_close(site->catalogue);
-    site->vault = NULL;
-    site->catalogue = NULL;
+    struct yard *yard = argument;
+    vault_close(yard->vault);
+    catalogue_close(yard->catalogue);
+    yard->vault = NULL;
+    yard->catalogue = NULL;
 }
 
-void site_reopen(struct site *site)
+void yard_reopen(struct yard *yard)
 {
-    close_site(site);
-    expect_success(catalogue_open(site->directory, &site->catalogue, &test_error));
+    close_yard(yard);
+    expect_success(catalogue_open(yard->directory, &yard->catalogue, &test_error));
     expect_success(
-        vault_open(&site->settings, site->catalogue, site->directory, &site->vault, &test_error));
+        vault_open(&yard->settings, yard->catalogue, yard->directory, &yard->vault, &test_error));
 }
 
-struct site *site_open(const char *name, struct vault_settings settings)
+struct yard *yard_open(const char *name, struct vault_settings settings)
 {
-    struct site *site = test_alloc(sizeof *site);
-    *site = (struct site){test_path(name), settings};
-    site_reopen(site);
-    at_test_end(close_site, site);
-    return site;
+    struct yard *yard = test_alloc(sizeof *yard);
+    *yard = (struct yard){test_path(name), settings};
+    yard_reopen(yard);
+    at_test_end(close_yard, yard);
+    return yard;
 }
 
-void site_create(struct site *site)
+void yard_create(struct yard *yard)
 {
     struct cartridge_spec spec = {TAPE, "main", MEDIUM_LTO8, .segment_size = SEGMENT_SIZE};
-    expect_success(catalogue_create(site->catalogue, &spec, &test_error));
+    expect_success(catalogue_create(yard->catalogue, &spec, &test_error));
 }
 
-struct cartridge *site_take(struct site *site)
+struct cartridge *yard_take(struct yard *yard)
 {
     struct cartridge *cartridge;
-    expect_success(catalogue_acquire(site->catalogue, TAPE, USE_DRIVE, &cartridge, &test_error));
+    expect_success(catalogue_acquire(yard->catalogue, TAPE, USE_DRIVE, &cartridge, &test_error));
     return cartridge;
 }
 
-void site_release(struct site *site, struct cartridge *cartridge)
+void yard_release(struct yard *yard, struct cartridge *cartridge)
 {
-    expect_success(catalogue_release(site->catalogue, cartridge, &test_error));
+    expect_success(catalogue_release(yard->catalogue, cartridge, &test_error));
 }
 
-void site_write(struct site *site, struct content *content, size_t from, size_t count)
+void yard_write(struct yard *yard, struct content *content, size_t from, size_t count)
 {
     static uint64_t seed;
-    if (!catalogue_find(site->catalogue, TAPE, NULL))
-        site_create(site);
-    struct cartridge *cartridge = site_take(site);
+    if (!catalogue_find(yard->catalogue, TAPE, NULL))
+        yard_create(yard);
+    struct cartridge *cartridge = yard_take(yard);
     expect_success(cartridge_truncate(cartridge, 0, from, &test_error));
     for (content->count = from; content->count < from + count; content->count++) {
         content->samples[content->count] = (struct sample){BLOCK_LENGTH, ++seed};
         ensure(tape_append(cartridge, 0, &content->samples[content->count], 1) == 0);
     }
-    site_release(site, cartridge);
+    yard_release(yard, cartridge);
 }
 
-void expect_content(struct site *site, const struct content *content)
+void expect_content(struct yard *yard, const struct content *content)
 {
-    struct cartridge *cartridge = site_take(site);
+    struct cartridge *cartridge = yard_take(yard);
     ck_assert_uint_eq(tape_compare(cartridge, 0, content->samples, content->count), 0);
-    site_release(site, cartridge);
+    yard_release(yard, cartridge);
 }
 
-struct cartridge_summary site_summary(struct site *site)
+struct cartridge_summary yard_summary(struct yard *yard)
 {
     struct cartridge_summary summary;
-    ck_assert(catalogue_find(site->catalogue, TAPE, &summary));
+    ck_assert(catalogue_find(yard->catalogue, TAPE, &summary));
     return summary;
 }
 
-int site_move(struct site *site,
+int yard_move(struct yard *yard,
               int (*move)(struct vault *, const struct vault_request *, struct vault_outcome *,
                           struct error *),
               struct vault_request request)
 {
-    return move(site->vault, &request, &site->outcome, &test_error);
+    return move(yard->vault, &request, &yard->outcome, &test_error);
 }
 
 static int note_entry(void *text, const struct vault_entry *entry)
@@ -111,10 +111,10 @@ static int note_entry(void *text, const struct vault_entry *entry)
     return 0;
 }
 
-const char *site_list(struct site *site)
+const char *yard_list(struct yard *yard)
 {
     char *text = test_alloc(LISTING_SIZE);
-    return vault_list(site->vault, note_entry, text, NULL, &test_error) < 0 ? NULL : text;
+    return vault_list(yard->vault, note_entry, text, NULL, &test_error) < 0 ? NULL : text;
 }
 
 int bind_loopback(uint16_t *port)

@@ -7,10 +7,10 @@
 #define TAPE "VT0001L8"
 
 enum {
-    SITE_SAMPLES_MAX = 1200
+    YARD_SAMPLES_MAX = 1200
 };
 
-struct site {
+struct yard {
     const char *directory;
     struct vault_settings settings;
     struct catalogue *catalogue;
@@ -20,36 +20,36 @@ struct site {
 
 /* What TAPE is to hold. Each block fills a segment of its own. */
 struct content {
-    struct sample samples[SITE_SAMPLES_MAX];
+    struct sample samples[YARD_SAMPLES_MAX];
     size_t count;
 };
 
 /* For http://127.0.0.1:PORT, with one attempt at each request. */
 struct vault_settings settings_for_port(uint16_t port);
 /* Closed when the test ends. */
-struct site *site_open(const char *name, struct vault_settings settings);
-/* As a restart does, with site->settings as they are by then. */
-void site_reopen(struct site *site);
+struct yard *yard_open(const char *name, struct vault_settings settings);
+/* As a restart does, with yard->settings as they are by then. */
+void yard_reopen(struct yard *yard);
 
-void site_create(struct site *site);
+void yard_create(struct yard *yard);
 /* Overwrites TAPE from object `from` with blocks that no other call writes. */
-void site_write(struct site *site, struct content *content, size_t from, size_t count);
-void expect_content(struct site *site, const struct content *content);
-struct cartridge *site_take(struct site *site);
-void site_release(struct site *site, struct cartridge *cartridge);
-struct cartridge_summary site_summary(struct site *site);
+void yard_write(struct yard *yard, struct content *content, size_t from, size_t count);
+void expect_content(struct yard *yard, const struct content *content);
+struct cartridge *yard_take(struct yard *yard);
+void yard_release(struct yard *yard, struct cartridge *cartridge);
+struct cartridge_summary yard_summary(struct yard *yard);
 
-/* Of TAPE. The arguments are fields of the request: push(site, .force = true). */
-#define push(site, ...) site_move(site, vault_push, (struct vault_request){TAPE, __VA_ARGS__})
-#define pull(site, ...) site_move(site, vault_pull, (struct vault_request){TAPE, __VA_ARGS__})
+/* Of TAPE. The arguments are fields of the request: push(yard, .force = true). */
+#define push(yard, ...) yard_move(yard, vault_push, (struct vault_request){TAPE, __VA_ARGS__})
+#define pull(yard, ...) yard_move(yard, vault_pull, (struct vault_request){TAPE, __VA_ARGS__})
 #define plain .force = false
-int site_move(struct site *site,
+int yard_move(struct yard *yard,
               int (*move)(struct vault *, const struct vault_request *, struct vault_outcome *,
                           struct error *),
               struct vault_request request);
 
 /* "BARCODE=state;" for each cartridge, or null after a failure. */
-const char *site_list(struct site *site);
+const char *yard_list(struct yard *yard);
 
 /* A socket of this test's own on loopback. One that does not listen refuses connections. */
 int bind_loopback(uint16_t *port);
