@@ -31,6 +31,8 @@ struct site {
 
     struct vault *_Atomic vault; /* null without a [vault] section; once set, it stays */
     atomic_bool stopping;        /* long requests are to give up */
+    /* Counts what commands do to cartridges, which no changer counts. */
+    _Atomic uint64_t cartridge_changes;
 
     /* A reload writes these. Readers use site_enter. */
     pthread_rwlock_t gate;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/bytes.h"
+#include "base/text.h"
 
 enum {
     BYTE_ORDER_MARK = 0xfeff,
@@ -111,4 +112,17 @@ bool text_is_utf8(const char *text)
             return false;
     }
     return true;
+}
+
+void text_make_harmless(char *text)
+{
+    if (!text_is_utf8(text))
+        text_make_printable(text);
+    for (uint8_t *at = (uint8_t *)text; *at; at++) {
+        bool is_c1_control = at[0] == 0xc2 && at[1] < 0xa0;
+        if (is_c1_control)
+            at[1] = '?';
+        if (is_c1_control || *at < ' ' || *at == 0x7f)
+            *at = '?';
+    }
 }

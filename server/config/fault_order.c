@@ -35,6 +35,8 @@ const struct scenario scenarios[] = {
     {0},
 };
 
+const char *const scenario_keys[] = {"barcode", "block", "blocks", "bytes", NULL};
+
 static const char *const unit_kinds[] = {
     [UNIT_CHANGER] = "changer", [UNIT_DRIVE] = "drive", [UNIT_ADC] = "adc"};
 

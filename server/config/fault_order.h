@@ -48,6 +48,9 @@ enum fault_key {
     TAKES_BYTES = 1 << 3,
 };
 
+/* Their names, by bit number. Ends with null. */
+extern const char *const scenario_keys[];
+
 struct fault_order {
     /* Either a scenario, with the barcode, block and bytes of `fault`; or `fault` itself. */
     const struct scenario *scenario;

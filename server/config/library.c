@@ -10,7 +10,6 @@
 #include "server/suggest.h"
 
 enum {
-    LIBRARIES_MAX = 256,
     LAST_ADDRESS = ELEMENT_ADDRESSES - 1,
     LONGEST_EJECT_WAIT = 300,
     SLOWEST_TIMING = 1000,
