@@ -4,11 +4,17 @@
 #include <fcntl.h>
 #include <grp.h>
 #include <pwd.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/log.h"
+#include "base/text.h"
+
+#define LAST_CONFIG_NAME "last-configuration"
 
 /*
  * The lock is a range of an empty file, so taking it needs no room on the disk. The range's length
@@ -64,6 +70,37 @@ int data_dir_lock(const char *path, enum lock_holder holder, struct error *error
                  : failure_errno(error, errno, "cannot lock %s", lock_path);
     file_close(fd);
     return result;
+}
+
+void data_dir_last_config(const char *path, char config_path[PATH_MAX])
+{
+    char note_path[PATH_MAX];
+    uint8_t *note;
+    size_t length;
+
+    config_path[0] = '\0';
+    if (path_join(note_path, path, LAST_CONFIG_NAME) < 0 ||
+        file_read_whole(note_path, PATH_MAX, &note, &length) < 0)
+        return;
+    text_copy(config_path, PATH_MAX, (char *)note);
+    free(note);
+}
+
+void data_dir_note_config(const char *path, const char *config_path)
+{
+    char note_path[PATH_MAX], absolute[PATH_MAX], last[PATH_MAX];
+
+    if (!config_path[0] || !realpath(config_path, absolute))
+        absolute[0] = '\0';
+    data_dir_last_config(path, last);
+    if (!strcmp(last, absolute))
+        return;
+
+    int result = path_join(note_path, path, LAST_CONFIG_NAME);
+    if (result == 0)
+        result = file_replace(note_path, &(struct iovec){absolute, strlen(absolute)}, 1);
+    if (result < 0)
+        log_warning("cannot write " LAST_CONFIG_NAME " in %s: %s", path, strerror(-result));
 }
 
 int data_dir_become_owner(const char *path, struct error *error)

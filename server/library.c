@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "adc/adc.h"
 #include "base/file.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -161,6 +162,7 @@ static void remove_adc(struct library *library, struct bay *bay)
     if (!bay->adc)
         return;
     forget_unit(library, &bay->adc_unit);
+    adc_destroy(bay->adc);
     bay->adc = NULL;
 }
 
@@ -246,9 +248,19 @@ static int add_drive(struct library *library, unsigned index, struct error *erro
 
 static int add_adc(struct library *library, unsigned index, struct error *error)
 {
-    (void)library;
-    (void)index;
-    return failure(error, ENOTSUP, "this build has no ADC device server");
+    struct bay *bay = &library->bays[index];
+    struct unit_names names;
+    struct lu_settings settings;
+
+    int result =
+        prepare_unit(library, (struct device_name){UNIT_ADC, index}, &names, &settings, error);
+    if (result == 0)
+        result = adc_create(&settings, bay->drive, &bay->adc, error);
+    if (result < 0)
+        bay->adc = NULL;
+    else
+        bay->adc_unit = (struct unit){.lu = adc_lu(bay->adc), .is_new = true};
+    return result;
 }
 
 static int fill_bays(struct library *library, struct error *error)
@@ -292,7 +304,7 @@ static int add_changer(struct library *library, struct error *error)
         .library = config->name,
         .plan = config->plan,
         .yard = site->yard,
-        .drives = site->mode == SITE_SERVING ? drives : NULL,
+        .mechanisms = site->mode == SITE_SERVING ? drives : NULL,
         .time_scale = config->time_scale,
         .barcode_prefix = config->barcode_prefix,
         .tape_format = drive_model_medium(config->drive_model)->format,
@@ -341,8 +353,8 @@ int library_complete(struct library *library, struct error *error)
 
     for (unsigned i = 0; i < library_unit_count(config) && result == 0; i++) {
         struct unit *unit = library_unit(library, library_device(config, i));
-        if (unit &&
-            lu_set_initiator_ids(unit->lu, config->initiator_ids.items, config->initiator_ids.count))
+        if (unit && lu_set_initiator_ids(unit->lu, config->initiator_ids.items,
+                                         config->initiator_ids.count))
             result = failure(error, ENOMEM, "out of memory");
     }
     if (result < 0)
@@ -383,8 +395,9 @@ static void map_unit(struct library *library, unsigned number, enum mapping_step
         return;
     if (step == LEAVE_OLD_LUNS && unit->target == target && device.kind == UNIT_DRIVE &&
         is_in_use(&library->bays[device.index]))
-        log_warning("%s is in use and stays LUN %u; reload again when it is empty to make it LUN %u",
-                    unit->lu->name, unit->lun, place.lun);
+        log_warning(
+            "%s is in use and stays LUN %u; reload again when it is empty to make it LUN %u",
+            unit->lu->name, unit->lun, place.lun);
     else if (step == LEAVE_OLD_LUNS)
         leave_lun(unit);
     else if (!unit->target && !take_lun(unit, target, place.lun) && step == TAKE_SPARE_LUNS)

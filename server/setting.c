@@ -144,7 +144,7 @@ static int store_duration(const struct setting_input *input, uint64_t unit, cons
     static const struct {
         const char *name;
         uint64_t milliseconds;
-    } units[] = {{"ms", 1},    {"s", 1000},    {"sec", 1000},      {"seconds", 1000},
+    } units[] = {{"ms", 1},    {"s", 1000},    {"sec", 1000},     {"seconds", 1000},
                  {"m", 60000}, {"min", 60000}, {"minutes", 60000}};
     char number[16];
     size_t length = strspn(input->text, digits);

@@ -274,6 +274,9 @@ int site_reload(struct site *site, struct config *config, struct error *error)
     struct lineup next = {config};
 
     int result = fault_sections_check(site, config, error);
+    /* The portals stay where they are, whatever the file says of them. */
+    for (size_t i = 0; i < portals_count(site->portals) && result == 0; i++)
+        result = config_check_exposure(config, portals_address(site->portals, i), error);
     if (result == 0)
         result = prepare_lineup(site, &next, error);
     if (result == 0)

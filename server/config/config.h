@@ -121,10 +121,21 @@ void config_free(struct config *config);
 MUST_CHECK int config_find_data_dir(const struct config_options *options, char data_dir[PATH_MAX],
                                     struct error *error);
 
+/* Refuses a library that lets everyone in, unless the address is a loopback one. */
+MUST_CHECK int config_check_exposure(struct config *config, const struct address *address,
+                                     struct error *error);
+
 /* A failure names the nearest library. */
 const struct library_config *config_library(const struct config *config, const char *name,
                                             struct error *error);
 struct admission access_admission(const struct access_config *access);
+
+struct library_summary {
+    char text[2 * ISCSI_NAME_SIZE];
+};
+
+/* "library main: generic, 24 slots, 2 lto8 drives, target iqn...." */
+struct library_summary summarize_library(const struct library_config *library);
 
 static inline unsigned library_drive_count(const struct library_config *library)
 {

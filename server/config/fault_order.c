@@ -202,7 +202,8 @@ static int check_scenario(const struct fault_order *order, struct error *error)
                        scenario->kind == UNIT_DRIVE ? "a drive, such as drive1" : "the changer");
     for (size_t i = 0; i < COUNT_OF(settings); i++)
         if (settings[i].given && !(scenario->takes & settings[i].key))
-            return failure(error, EINVAL, "%s does not take '%s'", scenario->name, settings[i].name);
+            return failure(error, EINVAL, "%s does not take '%s'", scenario->name,
+                           settings[i].name);
     if (scenario->kind == UNIT_DRIVE && scenario->number == SCENARIO_EARLY_END &&
         !fault->has_bytes_written)
         return failure(error, EINVAL, "early-end needs 'bytes': how much the tape is to hold");

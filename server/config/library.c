@@ -305,6 +305,22 @@ int load_library(struct loader *loader)
     return result < 0 ? result : finish_access(loader, "", &library->access);
 }
 
+struct library_summary summarize_library(const struct library_config *library)
+{
+    unsigned slots = library->plan.shape.count[ELEMENT_SLOT], drives = library_drive_count(library);
+    struct library_summary summary;
+
+    text_format(summary.text, sizeof summary.text,
+                "library %s: %s, %u slot%s, %u %s drive%s, target %s", library->name,
+                changer_model_traits(library->plan.model)->name, slots, slots == 1 ? "" : "s",
+                drives, library->drive_model->name, drives == 1 ? "" : "s", library->target);
+    if (library->layout == LAYOUT_TARGETS && drives > 0)
+        text_append(summary.text, sizeof summary.text, " and .drive1");
+    if (library->layout == LAYOUT_TARGETS && drives > 1)
+        text_append(summary.text, sizeof summary.text, " to .drive%u", drives);
+    return summary;
+}
+
 void library_config_free(struct library_config *library)
 {
     access_free(&library->access);

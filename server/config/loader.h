@@ -23,7 +23,8 @@ int blame_line(struct loader *loader, unsigned line);
 /* The same for a key, which it names. */
 int blame_key(struct loader *loader, const char *key);
 #define refuse_key(loader, key, ...) \
-    (error_format((loader)->error, EINVAL, false, __VA_ARGS__), error_result(blame_key(loader, key)))
+    (error_format((loader)->error, EINVAL, false, __VA_ARGS__), \
+     error_result(blame_key(loader, key)))
 PRINTF_LIKE(3) void warn_of_key(struct loader *loader, const char *key, const char *format, ...);
 
 /* A relative path counts from the file's own directory, and "~/" from $HOME. */

@@ -58,7 +58,8 @@ static int place_unit(struct config *config, struct library_config *library, uns
     if (!target)
         return failure(error, ENOMEM, "out of memory");
     int result = join_target(target, library, error);
-    library->placements[unit].target = (size_t)(target - (struct target_config *)config->targets.items);
+    library->placements[unit].target =
+        (size_t)(target - (struct target_config *)config->targets.items);
     library->placements[unit].lun = target->lun_count++;
     return result;
 }
@@ -79,22 +80,22 @@ static int place_library(struct config *config, struct library_config *library, 
     return result;
 }
 
-static int check_exposure(struct loader *loader, const struct address *address)
+int config_check_exposure(struct config *config, const struct address *address, struct error *error)
 {
-    const struct target_config *targets = loader->config->targets.items;
+    const struct target_config *targets = config->targets.items;
+    struct loader loader = {config, .error = error};
 
-    for (size_t i = 0; i < loader->config->targets.count; i++) {
+    for (size_t i = 0; i < config->targets.count; i++) {
         const struct library_config *library = targets[i].library;
         if (address_is_loopback(address) || !access_is_open(&library->access))
             continue;
-        error_format(loader->error, EINVAL, false,
+        error_format(error, EINVAL, false,
                      "anyone who can reach %s could erase the tapes of library '%s'; %s "
                      "[library %s] either chap_user and chap_secret, or allow with the hosts' "
                      "names or networks ('allow = any' admits everyone on purpose)",
                      format_address(address).text, library->name,
-                     loader->config->path[0] ? "add to" : "give -c a file that has under",
-                     library->name);
-        return blame_line(loader, library->line);
+                     config->path[0] ? "add to" : "give -c a file that has under", library->name);
+        return blame_line(&loader, library->line);
     }
     return 0;
 }
@@ -110,6 +111,6 @@ int place_units(struct loader *loader)
         if (place_library(config, &libraries[i], loader->error) < 0)
             return blame_line(loader, libraries[i].line);
     for (size_t i = 0; i < config->listen.count && result == 0; i++)
-        result = check_exposure(loader, &addresses[i]);
+        result = config_check_exposure(config, &addresses[i], loader->error);
     return result;
 }

@@ -39,7 +39,8 @@ static int open_socket(const char *data_dir, int (*attach)(int, const struct soc
 
     if (directory < 0)
         return -errno;
-    if (!text_format(address.sun_path, sizeof address.sun_path, "%s/" CONTROL_SOCKET_NAME, data_dir))
+    if (!text_format(address.sun_path, sizeof address.sun_path, "%s/" CONTROL_SOCKET_NAME,
+                     data_dir))
         text_format(address.sun_path, sizeof address.sun_path,
                     "/proc/self/fd/%d/" CONTROL_SOCKET_NAME, directory);
 

@@ -46,10 +46,11 @@ static const char *failure_name(int code)
         int code;
         const char *name;
     } names[] = {
-        {EINVAL, "invalid"},  {ENOENT, "not-found"},    {EEXIST, "exists"},  {EBUSY, "busy"},
-        {EPERM, "refused"},   {EROFS, "refused"},       {EACCES, "refused"}, {ENOSPC, "no-room"},
-        {EDQUOT, "no-room"},  {EFBIG, "no-room"},       {EBADMSG, "damaged"},
-        {ESTALE, "diverged"}, {ECANCELED, "cancelled"}, {ENOMEDIUM, "evicted"},
+        {EINVAL, "invalid"},      {ENOENT, "not-found"},  {EEXIST, "exists"},
+        {EBUSY, "busy"},          {EPERM, "refused"},     {EROFS, "refused"},
+        {EACCES, "refused"},      {ENOSPC, "no-room"},    {EDQUOT, "no-room"},
+        {EFBIG, "no-room"},       {EBADMSG, "damaged"},   {ESTALE, "diverged"},
+        {ECANCELED, "cancelled"}, {ENOMEDIUM, "evicted"},
     };
 
     for (size_t i = 0; i < COUNT_OF(names); i++)
@@ -100,8 +101,8 @@ static int dispatch(struct call *call)
 json_t *control_call(struct site *site, json_t *request, const struct control_caller *caller)
 {
     struct error error = {""};
-    struct call call = {site, request, caller, &error, .unit = "bytes",
-                        .last_progress = clock_now()};
+    struct call call = {site,   request,         caller,
+                        &error, .unit = "bytes", .last_progress = clock_now()};
 
     int result = dispatch(&call);
     if (result == 0)

@@ -118,9 +118,10 @@ static int count_on_barcodes(struct order *order, struct error *error)
 
     while (order->barcodes.count < order->count && result == 0) {
         if (!advance_barcode(next.text))
-            return failure(error, EINVAL,
-                           "%s has too few digits to count %u from; begin with one such as AB0001L8",
-                           barcode_at(order, 0), order->count);
+            return failure(
+                error, EINVAL,
+                "%s has too few digits to count %u from; begin with one such as AB0001L8",
+                barcode_at(order, 0), order->count);
         result = add_barcode(&order->barcodes, next.text, error);
     }
     return result;
@@ -129,9 +130,9 @@ static int count_on_barcodes(struct order *order, struct error *error)
 static struct cartridge_spec spec_of(const struct order *order, const char *barcode)
 {
     const struct medium *medium = medium_of_barcode(barcode);
-    struct cartridge_spec spec = {barcode, order->library, (medium ? medium : order->medium)->format,
-                                  kind_of_barcode(barcode),
-                                  order->capacity ? order->capacity : order->usual_capacity};
+    struct cartridge_spec spec = {
+        barcode, order->library, (medium ? medium : order->medium)->format,
+        kind_of_barcode(barcode), order->capacity ? order->capacity : order->usual_capacity};
 
     if (order->worm || order->cleaning)
         spec.kind = order->worm ? CARTRIDGE_WORM : CARTRIDGE_CLEANING;
@@ -199,7 +200,8 @@ static int create_tapes(struct call *call, struct order *order)
     for (size_t i = 0; i < order->count; i++)
         json_add(&tapes, describe_tape(call->site, barcode_at(order, i)));
     call->result = OBJECT({"cartridges", tapes});
-    log_info("%s: made %s%s%s", order->library, barcode_at(order, 0), order->count > 1 ? " to " : "",
+    log_info("%s: made %s%s%s", order->library, barcode_at(order, 0),
+             order->count > 1 ? " to " : "",
              order->count > 1 ? barcode_at(order, order->count - 1) : "");
     return 0;
 }
@@ -217,7 +219,8 @@ static int import_tape(struct call *call, struct order *order)
     if (result < 0)
         return result;
 
-    struct image_import import = {spec_of(order, barcode), order->codec, progress_of(call, barcode)};
+    struct image_import import = {spec_of(order, barcode), order->codec,
+                                  progress_of(call, barcode)};
     result = image_import(call->site->catalogue, &source, &import, &report, call->error);
     if (result < 0)
         return result;

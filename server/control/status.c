@@ -74,14 +74,13 @@ static json_t *describe_unit(const char *name, const struct unit *unit)
     struct identity identity = lu->identity;
     pthread_mutex_unlock(&lu->lock);
     lu_removal_prevented(lu, &preventer);
-    return OBJECT(
-        {"name", json_text(name)},
-        {"target", json_text(unit->target ? target_name(unit->target) : NULL)},
-        {"lun", lu->target ? json_whole(lu->lun) : json_null()},
-        {"vendor", json_text(identity.vendor)}, {"product", json_text(identity.product)},
-        {"revision", json_text(identity.revision)}, {"serial", json_text(identity.serial)},
-        {"reservation", describe_reservation(lu)}, {"prevented_by", json_text(preventer.name)},
-        {"tapealerts", describe_alerts(lu)});
+    return OBJECT({"name", json_text(name)},
+                  {"target", json_text(unit->target ? target_name(unit->target) : NULL)},
+                  {"lun", lu->target ? json_whole(lu->lun) : json_null()},
+                  {"vendor", json_text(identity.vendor)}, {"product", json_text(identity.product)},
+                  {"revision", json_text(identity.revision)},
+                  {"serial", json_text(identity.serial)}, {"reservation", describe_reservation(lu)},
+                  {"prevented_by", json_text(preventer.name)}, {"tapealerts", describe_alerts(lu)});
 }
 
 static json_t *describe_barcode(struct site *site, const char *barcode)
@@ -166,9 +165,9 @@ static json_t *describe_shape(const struct changer_view *view)
     for (size_t i = 0; i < view->cartridge_count; i++)
         full[view->cartridges[i].place.type]++;
     for (enum element_type type = ELEMENT_PICKER; type < ELEMENT_TYPES; type++) {
-        json_t *range = OBJECT({"count", json_whole(view->shape.count[type])},
-                               {"full", json_whole(full[type])},
-                               {"first", json_whole(view->shape.first[type])});
+        json_t *range =
+            OBJECT({"count", json_whole(view->shape.count[type])}, {"full", json_whole(full[type])},
+                   {"first", json_whole(view->shape.first[type])});
         shape = EXTEND(shape, {element_type_name(type), range});
     }
     return shape;
@@ -187,10 +186,11 @@ static json_t *add_panel(json_t *library, struct changer *changer, const struct 
     return EXTEND(
         library, {"state", json_text(view->state)}, {"offline", json_boolean(view->offline)},
         {"door_open", json_boolean(view->door_open)}, {"port_open", json_boolean(view->port_open)},
-        {"port_extended", json_boolean(view->port_extended)}, {"jammed", json_boolean(view->jammed)},
-        {"temperature", json_text(view->temperature)}, {"magazines", magazines},
-        {"cleaning_slot", json_whole(view->cleaning_slot)}, {"moves", json_whole(view->moves)},
-        {"failed_moves", json_whole(view->failed_moves)}, {"actions", actions});
+        {"port_extended", json_boolean(view->port_extended)},
+        {"jammed", json_boolean(view->jammed)}, {"temperature", json_text(view->temperature)},
+        {"magazines", magazines}, {"cleaning_slot", json_whole(view->cleaning_slot)},
+        {"moves", json_whole(view->moves)}, {"failed_moves", json_whole(view->failed_moves)},
+        {"actions", actions});
 }
 
 static bool wants_elements(const struct status_request *request, const struct version *version)
@@ -337,7 +337,8 @@ int control_status(struct call *call)
     struct status_request request = {""};
 
     int result = read_request(call, status_members, &request);
-    if (result == 0 && request.library[0] && !site_library(call->site, request.library, call->error))
+    if (result == 0 && request.library[0] &&
+        !site_library(call->site, request.library, call->error))
         result = -ENOENT;
     if (result == 0)
         call->result = describe_site(call->site, &request);

@@ -41,7 +41,8 @@ static json_t *describe_in_full(const struct cartridge_summary *summary,
     return EXTEND(
         describe_cartridge(summary), {"library", json_text(where ? where->library : NULL)},
         {"place", json_text(where ? place_name(where->place).text : "shelf")},
-        {"serial", json_text(summary->serial)}, {"partitions", json_whole(summary->partition_count)},
+        {"serial", json_text(summary->serial)},
+        {"partitions", json_whole(summary->partition_count)},
         {"blocks", json_whole(summary->objects - summary->filemarks)},
         {"filemarks", json_whole(summary->filemarks)}, {"loads", json_whole(summary->loads)},
         {"created", json_time(summary->created_ms)}, {"written", json_time(summary->written_ms)});
@@ -206,8 +207,8 @@ json_t *describe_image(const struct image_report *report)
     return OBJECT({"format", json_text(image_format_name(report->format))},
                   {"partitions", json_whole(report->partitions)},
                   {"blocks", json_whole(report->blocks)},
-                  {"filemarks", json_whole(report->filemarks)}, {"bytes", json_whole(report->bytes)},
-                  {"warnings", warnings});
+                  {"filemarks", json_whole(report->filemarks)},
+                  {"bytes", json_whole(report->bytes)}, {"warnings", warnings});
 }
 
 int control_tape_export(struct call *call)

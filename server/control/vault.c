@@ -67,15 +67,15 @@ static int add_entry(void *list, const struct vault_entry *entry)
 {
     const struct medium *medium = medium_find(entry->format);
 
-    json_add(list, OBJECT({"barcode", json_text(entry->barcode)},
-                          {"state", json_text(vault_state_name(entry->state))},
-                          {"medium", json_text(medium ? medium->name : NULL)},
-                          {"kind", json_text(cartridge_kind_name(entry->kind))},
-                          {"capacity", json_whole(entry->capacity)},
-                          {"used", json_whole(entry->used)},
-                          {"written", json_time(entry->written_ms)},
-                          {"pushed", json_time(entry->pushed_ms)},
-                          {"pushed_by", json_text(entry->pushed_by)}));
+    json_add(list,
+             OBJECT({"barcode", json_text(entry->barcode)},
+                    {"state", json_text(vault_state_name(entry->state))},
+                    {"medium", json_text(medium ? medium->name : NULL)},
+                    {"kind", json_text(cartridge_kind_name(entry->kind))},
+                    {"capacity", json_whole(entry->capacity)}, {"used", json_whole(entry->used)},
+                    {"written", json_time(entry->written_ms)},
+                    {"pushed", json_time(entry->pushed_ms)},
+                    {"pushed_by", json_text(entry->pushed_by)}));
     return 0;
 }
 
