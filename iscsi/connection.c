@@ -8,7 +8,7 @@
 #include "base/text.h"
 
 /* A host that leaves this much in answers to pings and the like unread is not read from. */
-#define COPIED_OUTPUT_LIMIT MIB
+#define COPIED_OUTPUT_LIMIT (64 * KIB)
 
 enum {
     /* Then the loop's other connections have their turn. */

@@ -88,6 +88,12 @@ static inline uint32_t agreed(const struct connection *connection, enum paramete
     return connection->negotiation.value[parameter];
 }
 
+/* What we declare as MaxRecvDataSegmentLength. Anyone may discover, so that gets little memory. */
+static inline size_t own_segment_limit(const struct connection *connection)
+{
+    return connection->login.is_discovery ? KEY_TEXT_LIMIT : SEGMENT_LIMIT;
+}
+
 /* Only the loop writes these counters, so it needs no locked instruction. */
 static inline void count_up(_Atomic uint64_t *counter, uint64_t amount)
 {

@@ -1,7 +1,6 @@
 /* Which PDUs are taken when, and by whom; and the small ones: NOP, Logout and Reject. */
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "iscsi/connection.h"
 
@@ -137,7 +136,7 @@ static const struct pdu_kind *kind_in_session(struct connection *connection, con
         reject_and_end(connection, REJECT_NOT_SUPPORTED, "a PDU has an unexpected opcode");
     else if (!connection->session && !kind->suits_discovery)
         reject_and_end(connection, REJECT_PROTOCOL_ERROR, "a PDU has no place in discovery");
-    else if (pdu_data_length(header) > kind->payload_limit)
+    else if (pdu_data_length(header) > MIN(kind->payload_limit, own_segment_limit(connection)))
         reject_and_end(connection, REJECT_PROTOCOL_ERROR, "a PDU has too much data");
     else if (!kind->is_numbered || is_next_in_line(connection, header))
         return kind;

@@ -1,5 +1,4 @@
 /* The login phase (RFC 7143, section 6.3). Each request is judged by the offer of that moment. */
-#include <errno.h>
 #include <string.h>
 #include <strings.h>
 
@@ -200,7 +199,7 @@ static bool negotiate(struct connection *connection, struct keys *keys)
         return refuse(connection, LOGIN_INITIATOR_ERROR, reason);
     }
     if (login->stage == STAGE_OPERATIONAL && !login->has_declared) {
-        key_text_add(reply, "MaxRecvDataSegmentLength", "%zu", SEGMENT_LIMIT);
+        key_text_add(reply, "MaxRecvDataSegmentLength", "%zu", own_segment_limit(connection));
         login->has_declared = true;
     }
     keys_answer_rest(keys, reply);

@@ -3,7 +3,7 @@
 
 #include "iscsi/keys.h"
 
-/* What we declare as MaxRecvDataSegmentLength. */
+/* The most data that we take in one PDU. */
 #define SEGMENT_LIMIT MIB
 /* The same for both sides until login is over, and for a host that declares none. */
 #define DEFAULT_SEGMENT_LIMIT (8 * KIB)

@@ -99,7 +99,7 @@ static const char *limit_reached_locked(struct roster *roster, const struct addr
     const struct connection *connection;
 
     TAILQ_FOREACH(connection, &roster->connections, link) {
-        if (has_session(connection) || connection->standing == LEFT)
+        if (has_session(connection))
             continue;
         strangers++;
         from_peer += address_same_host(&connection->peer, peer);

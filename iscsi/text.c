@@ -1,5 +1,4 @@
 /* Text requests after login, and above all SendTargets (RFC 7143, appendix C). */
-#include <errno.h>
 #include <string.h>
 #include <strings.h>
 
@@ -96,7 +95,7 @@ static const char *take_text(struct connection *connection, const uint8_t *heade
 
     if (continues && header[AT_FLAGS] & PDU_FINAL)
         return "a text request is both final and continued";
-    /* Some hosts repeat their request with each call for more. */
+    /* While a reply is under way, a request only calls for more of it. */
     if (dialogue->reply.length)
         return NULL;
     if (!key_text_gather(&dialogue->request, connection->payload, connection->payload_length))

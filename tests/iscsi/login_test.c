@@ -44,8 +44,9 @@ TEST(each_key_gets_its_result)
 TEST(discovery_has_no_use_for_the_keys_of_a_session)
 {
     struct peer *peer = peer_login(serve(0)->portal, NULL, "alice", "MaxBurstLength=512\nX-a=1\n");
-    ck_assert_str_eq(pdu_keys(&peer->received),
-                     "MaxBurstLength=Irrelevant\n" OUR_SEGMENT "X-a=NotUnderstood\n");
+    ck_assert_str_eq(
+        pdu_keys(&peer->received),
+        "MaxBurstLength=Irrelevant\nMaxRecvDataSegmentLength=65536\nX-a=NotUnderstood\n");
 }
 
 TEST(the_operational_stage_may_be_skipped_or_drawn_out)

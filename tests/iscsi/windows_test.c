@@ -38,8 +38,7 @@ static void log_in(struct peer *peer, const char *security_keys, const char *sec
 
     response = peer_login_step(peer, 0x87, keys);
     expect_bytes(response->header, BYTES(0x23, 0x87, 0, 0));
-    ck_assert_str_eq(pdu_keys(response),
-                     test_format("%sMaxRecvDataSegmentLength=1048576\n", answers));
+    ck_assert_str_eq(pdu_keys(response), answers);
     ck_assert_uint_eq(peer->exp_cmd_sn, 1);
 }
 
@@ -49,21 +48,17 @@ static struct peer *discover(const struct server *server)
     log_in(peer, WINDOWS_NAME "SessionType=Discovery\nAuthMethod=None\n", "AuthMethod=None\n",
            "HeaderDigest=None,CRC32C\nDataDigest=None,CRC32C\nMaxRecvDataSegmentLength=65536\n"
            "DefaultTime2Wait=0\nDefaultTime2Retain=60\n",
-           "HeaderDigest=None\nDataDigest=None\nDefaultTime2Wait=0\nDefaultTime2Retain=0\n");
+           "HeaderDigest=None\nDataDigest=None\nDefaultTime2Wait=0\nDefaultTime2Retain=0\n"
+           "MaxRecvDataSegmentLength=65536\n");
     return peer;
 }
 
-static struct peer *connect_to(const struct server *server, const char *target, uint64_t isid_step)
+static struct peer *connect_to(const struct server *server, const char *target)
 {
     struct peer *peer = connect_as_windows(server);
     const char *security =
         test_format(WINDOWS_NAME "SessionType=Normal\nTargetName=%s\nAuthMethod=None\n", target);
 
-    if (isid_step) {
-        peer->isid += isid_step;
-        peer_login_step(peer, 0x83, security);
-        return peer;
-    }
     log_in(peer, security, "TargetPortalGroupTag=1\nAuthMethod=None\n",
            "HeaderDigest=None,CRC32C\nDataDigest=None,CRC32C\nErrorRecoveryLevel=2\nInitialR2T=No\n"
            "ImmediateData=Yes\nMaxRecvDataSegmentLength=65536\nMaxBurstLength=262144\n"
@@ -72,7 +67,7 @@ static struct peer *connect_to(const struct server *server, const char *target, 
            "HeaderDigest=None\nDataDigest=None\nMaxBurstLength=262144\nFirstBurstLength=65536\n"
            "ImmediateData=Yes\nInitialR2T=Yes\nMaxOutstandingR2T=16\nMaxConnections=1\n"
            "DataPDUInOrder=Yes\nDataSequenceInOrder=Yes\nDefaultTime2Wait=0\nDefaultTime2Retain=0\n"
-           "ErrorRecoveryLevel=0\n");
+           "ErrorRecoveryLevel=0\nMaxRecvDataSegmentLength=1048576\n");
     return peer;
 }
 
@@ -104,20 +99,20 @@ TEST(discovery_gives_each_name_with_its_tagged_address_and_nothing_else)
 TEST(one_isid_serves_unrelated_logins)
 {
     struct server *server = server_start(test_format("%slayout = targets\n", example_library()));
-    struct peer *peers[] = {discover(server), discover(server), connect_to(server, TARGET, 0),
-                            connect_to(server, TARGET ".drive1", 0),
-                            connect_to(server, TARGET ".drive2", 0)};
+    struct peer *peers[] = {discover(server), discover(server), connect_to(server, TARGET),
+                            connect_to(server, TARGET ".drive1"),
+                            connect_to(server, TARGET ".drive2")};
 
     for (size_t i = 0; i < COUNT_OF(peers); i++)
         peer_ping(peers[i]);
-    connect_to(server, TARGET ".drive1", 0);
+    connect_to(server, TARGET ".drive1");
     expect_closed(peers[3]);
     peer_ping(peers[4]);
 }
 
 TEST(the_first_command_is_an_untagged_report_luns_with_room_for_one)
 {
-    struct peer *peer = connect_to(server_start(example_library()), TARGET, 0);
+    struct peer *peer = connect_to(server_start(example_library()), TARGET);
     struct pdu command = peer_begin(peer, 0, REPORT_LUNS(16));
 
     ck_assert(command.header[1] == 0xc0 && pdu_word(&command, 24) == 1);
@@ -153,7 +148,7 @@ static void expect_standard_inquiry(struct host *host, unsigned type, const char
 
 TEST(enumeration_finds_three_distinct_devices_that_have_drivers)
 {
-    struct peer *peer = connect_to(server_start(example_library()), TARGET, 0);
+    struct peer *peer = connect_to(server_start(example_library()), TARGET);
     const char *serials[3];
     uint64_t names[3];
 
@@ -192,7 +187,7 @@ TEST(enumeration_finds_three_distinct_devices_that_have_drivers)
 
 TEST(the_changer_has_what_its_driver_needs_to_configure_itself)
 {
-    struct host *changer = unit(connect_to(server_start(example_library()), TARGET, 0), 0);
+    struct host *changer = unit(connect_to(server_start(example_library()), TARGET), 0);
     uint8_t template[40] = {0};
 
     expect_bytes(
@@ -216,7 +211,7 @@ TEST(the_drive_has_what_its_drivers_ask_for)
 {
     static const uint8_t mode_pages[] = {0x0f, 0x10, 0x11, 0x25},
                          log_pages[] = {0x02, 3, 0x2e, 0x31};
-    struct host *drive = loaded_drive(connect_to(server_start(example_library()), TARGET, 0));
+    struct host *drive = loaded_drive(connect_to(server_start(example_library()), TARGET));
 
     ck_assert_uint_eq(expect_good(drive, CDB(0x05, 0, 0, 0, 0, 0), IN(6))->length, 6);
     ck_assert_uint_eq(expect_good(drive, CDB(0x1a, 0, 0, 0, 255, 0), IN(255))->length, 12);
@@ -235,7 +230,7 @@ TEST(the_drive_has_what_its_drivers_ask_for)
 
 TEST(a_block_of_256_kib_is_read_in_four_pieces_with_true_offsets)
 {
-    struct peer *peer = connect_to(server_start(example_library()), TARGET, 0);
+    struct peer *peer = connect_to(server_start(example_library()), TARGET);
     struct host *drive = loaded_drive(peer);
     const uint8_t *block = test_random_bytes(262144, 1);
 
@@ -255,7 +250,10 @@ TEST(a_block_of_256_kib_is_read_in_four_pieces_with_true_offsets)
 TEST(others_hear_of_mode_select_and_a_reset_touches_one_lun)
 {
     struct server *server = server_start(example_library());
-    struct peer *first = connect_to(server, TARGET, 0), *second = connect_to(server, TARGET, 1);
+    struct peer *first = connect_to(server, TARGET), *second = connect_as_windows(server);
+
+    second->isid++;
+    peer_login_step(second, 0x87, WINDOWS_NAME "TargetName=" TARGET "\n");
     struct host *drive = loaded_drive(first), *same = unit(second, 1), *changer = unit(second, 0);
 
     expect_good(drive, CDB(0x15, 0x10, 0, 0, 12, 0), OUT(BYTES(0, 0, 0x10, 8, BE64(65536))));
@@ -269,7 +267,7 @@ TEST(others_hear_of_mode_select_and_a_reset_touches_one_lun)
 TEST(a_changed_list_of_luns_is_announced)
 {
     struct server *server = server_start(example_library());
-    struct host *changer = unit(connect_to(server, TARGET, 0), 0);
+    struct host *changer = unit(connect_to(server, TARGET), 0);
 
     ck_assert(server_reload(server, test_format("%s[library second]\ntarget = " TARGET
                                                 "\ndrives = 1\ntapes = 0\n",
