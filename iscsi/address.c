@@ -56,7 +56,7 @@ static int look_up(const char *host, bool in_brackets, struct address *address, 
                        gai_strerror(result));
 
     const struct addrinfo *chosen = found;
-    for (const struct addrinfo *each = found; each; each = each->ai_next)
+    for (const struct addrinfo *each = found->ai_next; each; each = each->ai_next)
         if (each->ai_family == AF_INET && chosen->ai_family != AF_INET)
             chosen = each;
     memset(address, 0, sizeof *address);

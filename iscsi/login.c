@@ -187,11 +187,12 @@ static bool authenticate(struct connection *connection, const struct admission *
     return true;
 }
 
-static bool negotiate(struct connection *connection, struct keys *keys)
+static bool settle_parameters(struct connection *connection, struct keys *keys)
 {
     struct login *login = &connection->login;
     struct key_text *reply = &connection->dialogue.reply;
-    const char *key = negotiate_login(&connection->negotiation, login->is_discovery, keys, reply);
+    enum occasion occasion = login->is_discovery ? IN_DISCOVERY_LOGIN : IN_LOGIN;
+    const char *key = negotiate(&connection->negotiation, occasion, keys, reply);
 
     if (key) {
         char reason[80];
@@ -217,8 +218,8 @@ static bool answer_keys(struct connection *connection)
 
     struct offer *offer = roster_hold_offer(connection->roster);
     const struct admission *admission = find_target(connection, offer);
-    bool accepted =
-        admission && authenticate(connection, admission, &keys) && negotiate(connection, &keys);
+    bool accepted = admission && authenticate(connection, admission, &keys) &&
+                    settle_parameters(connection, &keys);
     offer_release(offer);
     key_text_clear(&connection->dialogue.request);
     return accepted;

@@ -131,37 +131,24 @@ static bool answer(struct negotiation *negotiation, const struct key_rule *rule,
     return true;
 }
 
-const char *negotiate_login(struct negotiation *negotiation, bool is_discovery, struct keys *keys,
-                            struct key_text *reply)
+const char *negotiate(struct negotiation *negotiation, enum occasion occasion, struct keys *keys,
+                      struct key_text *reply)
 {
     for (size_t i = 0; i < COUNT_OF(rules); i++) {
         const struct key_rule *rule = &rules[i];
         const char *text = keys_take(keys, rule->name);
+        bool is_settled_once = rule->function != DECLARED;
         if (!text || value_is_refusal(text))
             continue;
-        if (negotiation->offered >> i & 1 && rule->function != DECLARED)
+
+        if (is_settled_once && occasion == AFTER_LOGIN)
+            key_text_add(reply, rule->name, "Reject");
+        else if (rule->needs_target && occasion == IN_DISCOVERY_LOGIN)
+            key_text_add(reply, rule->name, "Irrelevant");
+        else if ((is_settled_once && negotiation->offered >> i & 1) ||
+                 !answer(negotiation, rule, text, reply))
             return rule->name;
         negotiation->offered |= 1U << i;
-        if (is_discovery && rule->needs_target)
-            key_text_add(reply, rule->name, "Irrelevant");
-        else if (!answer(negotiation, rule, text, reply))
-            return rule->name;
-    }
-    return NULL;
-}
-
-const char *negotiate_later(struct negotiation *negotiation, struct keys *keys,
-                            struct key_text *reply)
-{
-    for (size_t i = 0; i < COUNT_OF(rules); i++) {
-        const struct key_rule *rule = &rules[i];
-        const char *text = keys_take(keys, rule->name);
-        if (!text || value_is_refusal(text))
-            continue;
-        if (rule->function != DECLARED)
-            key_text_add(reply, rule->name, "Reject");
-        else if (!answer(negotiation, rule, text, reply))
-            return rule->name;
     }
     return NULL;
 }

@@ -28,8 +28,12 @@ struct negotiation {
 
 void negotiation_init(struct negotiation *negotiation);
 
-/* These take the operational keys and answer them. They return a key that is wrong, or null. */
-MUST_CHECK const char *negotiate_login(struct negotiation *negotiation, bool is_discovery,
-                                       struct keys *keys, struct key_text *reply);
-MUST_CHECK const char *negotiate_later(struct negotiation *negotiation, struct keys *keys,
-                                       struct key_text *reply);
+enum occasion {
+    IN_LOGIN,
+    IN_DISCOVERY_LOGIN,
+    AFTER_LOGIN
+};
+
+/* Takes the operational keys and answers them. Returns a key that is wrong or repeated, or null. */
+MUST_CHECK const char *negotiate(struct negotiation *negotiation, enum occasion occasion,
+                                 struct keys *keys, struct key_text *reply);

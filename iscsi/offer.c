@@ -30,6 +30,16 @@ static void free_admission(struct admission *admission)
     free((void *)admission->allow);
 }
 
+static void destroy(struct offer *offer)
+{
+    for (size_t i = 0; i < offer->count; i++) {
+        free_admission(&offer->targets[i].admission);
+        target_release(offer->targets[i].target);
+    }
+    free_admission(&offer->discovery);
+    free(offer);
+}
+
 static int add_target(struct offer *offer, const struct offered_target *from, struct error *error)
 {
     const char *name = target_name(from->target);
@@ -59,7 +69,7 @@ int offer_create(const struct offered_target *targets, size_t count,
     for (size_t i = 0; i < count && result == 0; i++)
         result = add_target(offer, &targets[i], error);
     if (result < 0)
-        offer_release(offer);
+        destroy(offer);
     else
         *created = offer;
     return result;
@@ -67,14 +77,8 @@ int offer_create(const struct offered_target *targets, size_t count,
 
 void offer_release(struct offer *offer)
 {
-    if (!offer || --offer->holders > 0)
-        return;
-    for (size_t i = 0; i < offer->count; i++) {
-        free_admission(&offer->targets[i].admission);
-        target_release(offer->targets[i].target);
-    }
-    free_admission(&offer->discovery);
-    free(offer);
+    if (offer && --offer->holders == 0)
+        destroy(offer);
 }
 
 const struct offered_target *offer_find(const struct offer *offer, const char *name)

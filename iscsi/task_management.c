@@ -10,6 +10,7 @@ enum {
 enum function {
     ABORT_TASK = 1,
     ABORT_TASK_SET = 2,
+    CLEAR_ACA = 3,
     CLEAR_TASK_SET = 4,
     LOGICAL_UNIT_RESET = 5,
     TARGET_WARM_RESET = 6,
@@ -123,34 +124,20 @@ static bool abort_here(struct connection *connection, const uint8_t *header)
 
 void take_management_request(struct connection *connection, const uint8_t *header)
 {
+    static const enum management_function functions[] = {
+        [ABORT_TASK] = MANAGE_ABORT_TASK,         [ABORT_TASK_SET] = MANAGE_ABORT_TASK_SET,
+        [CLEAR_TASK_SET] = MANAGE_CLEAR_TASK_SET, [LOGICAL_UNIT_RESET] = MANAGE_LU_RESET,
+        [TARGET_WARM_RESET] = MANAGE_WARM_RESET,  [TARGET_COLD_RESET] = MANAGE_COLD_RESET,
+    };
+    unsigned function = pdu_function(header);
     uint32_t tag = pdu_get(header, AT_TASK_TAG);
 
-    switch (pdu_function(header)) {
-    case ABORT_TASK:
-        if (abort_here(connection, header))
-            respond(connection, tag, FUNCTION_COMPLETE);
-        else
-            manage(connection, header, MANAGE_ABORT_TASK);
-        break;
-    case ABORT_TASK_SET:
-        manage(connection, header, MANAGE_ABORT_TASK_SET);
-        break;
-    case CLEAR_TASK_SET:
-        manage(connection, header, MANAGE_CLEAR_TASK_SET);
-        break;
-    case LOGICAL_UNIT_RESET:
-        manage(connection, header, MANAGE_LU_RESET);
-        break;
-    case TARGET_WARM_RESET:
-        manage(connection, header, MANAGE_WARM_RESET);
-        break;
-    case TARGET_COLD_RESET:
-        manage(connection, header, MANAGE_COLD_RESET);
-        break;
-    case TASK_REASSIGN:
+    if (function == TASK_REASSIGN)
         respond(connection, tag, NO_REASSIGNMENT);
-        break;
-    default:
+    else if (function < ABORT_TASK || function == CLEAR_ACA || function > TARGET_COLD_RESET)
         respond(connection, tag, FUNCTION_NOT_SUPPORTED);
-    }
+    else if (function == ABORT_TASK && abort_here(connection, header))
+        respond(connection, tag, FUNCTION_COMPLETE);
+    else
+        manage(connection, header, functions[function]);
 }

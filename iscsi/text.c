@@ -69,7 +69,7 @@ static const char *answer_keys(struct connection *connection, struct dialogue *d
     const char *fault = keys_parse(&dialogue->request, &keys);
     if (fault)
         return fault;
-    if (negotiate_later(&connection->negotiation, &keys, &dialogue->reply))
+    if (negotiate(&connection->negotiation, AFTER_LOGIN, &keys, &dialogue->reply))
         return "a text request declares a wrong length";
 
     const char *wanted = keys_take(&keys, "SendTargets");
