@@ -18,7 +18,6 @@
 #define ALERT_WRITE_FAILURE TAPEALERT(0x06)
 #define ALERT_WRITE_PROTECT TAPEALERT(0x09)
 #define ALERT_NO_REMOVAL TAPEALERT(0x0a)
-#define ALERT_CLEANING_MEDIA TAPEALERT(0x0b)
 #define ALERT_UNSUPPORTED_FORMAT TAPEALERT(0x0c)
 #define ALERT_MEMORY_FAILURE TAPEALERT(0x0f)
 #define ALERT_READ_ONLY_FORMAT TAPEALERT(0x11)
@@ -34,9 +33,9 @@
     (ALERT_HARD_ERROR | ALERT_MEDIA | ALERT_READ_FAILURE | ALERT_WRITE_FAILURE)
 /* These stand until the next load, so that a host can still ask once the cartridge is out. */
 #define ALERTS_OF_CARTRIDGE \
-    (ALERTS_OF_BAD_TAPE | ALERT_WRITE_PROTECT | ALERT_NO_REMOVAL | ALERT_CLEANING_MEDIA | \
-     ALERT_UNSUPPORTED_FORMAT | ALERT_MEMORY_FAILURE | ALERT_READ_ONLY_FORMAT | \
-     ALERT_CLEANING_EXPIRED | ALERT_LOAD_FAILURE | ALERT_WORM_OVERWRITE)
+    (ALERTS_OF_BAD_TAPE | ALERT_WRITE_PROTECT | ALERT_NO_REMOVAL | ALERT_UNSUPPORTED_FORMAT | \
+     ALERT_MEMORY_FAILURE | ALERT_READ_ONLY_FORMAT | ALERT_CLEANING_EXPIRED | ALERT_LOAD_FAILURE | \
+     ALERT_WORM_OVERWRITE)
 
 /* Flags of command rows. */
 enum {
@@ -216,6 +215,8 @@ void mechanism_restart(struct drive *drive);
 void mount_begin(struct drive *drive);
 /* True once it is open or mount.refusal is set. Until then, call it again every so often. */
 bool mount_open(struct drive *drive);
+/* False once mount.refusal is set. */
+bool mount_may_thread(struct drive *drive);
 void mount_make_ready(struct drive *drive);
 void mount_clean(struct drive *drive);
 /* Also ends a recall. Fails when buffered data was lost, which its writer is told. */

@@ -73,9 +73,9 @@ static enum sense finish(struct drive *drive, struct task *task)
 {
     if (drive->loader == task->nexus)
         drive->loader = NULL;
-    if (!(task->cdb[4] & LOAD) || drive->mount.refusal == SENSE_CLEANING_CARTRIDGE_INSTALLED)
+    if (!(task->cdb[4] & LOAD))
         return SENSE_NONE;
-    return drive->mount.refusal;
+    return drive->state == DRIVE_EMPTY ? SENSE_NO_MEDIUM : drive->mount.refusal;
 }
 
 enum sense ssc_load_unload(struct task *task)

@@ -31,7 +31,7 @@ static enum drive_state automatic_goal(struct drive *drive)
 
 static enum drive_state state_after_seating(struct drive *drive)
 {
-    if (drive->goal == DRIVE_READY && drive->mount.refusal)
+    if (drive->goal == DRIVE_READY && !mount_may_thread(drive))
         drive->goal = automatic_goal(drive);
     if (drive->goal == DRIVE_READY)
         return DRIVE_THREADING;

@@ -79,6 +79,7 @@ void mount_begin(struct drive *drive)
     tallies_restart(drive);
 }
 
+/* Returns true, as mount_open does once it has its answer. */
 static bool refuse(struct drive *drive, enum sense refusal, uint64_t alerts, const char *reason)
 {
     log_warning("%s: cannot load %s: %s", drive->unit.lu.name, drive->mount.barcode, reason);
@@ -97,6 +98,12 @@ static bool is_compatible(const struct drive *drive)
            (mount->kind != CARTRIDGE_WORM || drive_has(drive, FEATURE_WORM));
 }
 
+static bool refuse_kind(struct drive *drive)
+{
+    return refuse(drive, SENSE_INCOMPATIBLE_MEDIUM, ALERT_UNSUPPORTED_FORMAT,
+                  "this drive does not take that kind of cartridge");
+}
+
 static bool accept_cartridge(struct drive *drive, struct cartridge *cartridge)
 {
     struct mount *mount = &drive->mount;
@@ -108,11 +115,8 @@ static bool accept_cartridge(struct drive *drive, struct cartridge *cartridge)
     stream_mount(drive->stream, cartridge);
 
     if (!mount->density || !is_compatible(drive))
-        return refuse(drive, SENSE_INCOMPATIBLE_MEDIUM, ALERT_UNSUPPORTED_FORMAT,
-                      "this drive does not take that kind of cartridge");
-    if (mount->kind == CARTRIDGE_CLEANING && info.summary.cleanings >= CLEANING_CARTRIDGE_USES)
-        return refuse(drive, SENSE_CLEANING_FAILURE, ALERT_CLEANING_EXPIRED,
-                      "the cleaning cartridge is used up; create another");
+        return refuse_kind(drive);
+
     if (info.memory_damaged)
         tapealert_raise(&drive->unit.lu, ALERT_MEMORY_FAILURE);
     return true;
@@ -142,8 +146,7 @@ bool mount_open(struct drive *drive)
         return refuse(drive, SENSE_UNKNOWN_FORMAT, ALERT_UNSUPPORTED_FORMAT, error.text);
     case ENOMEDIUM:
         if (!is_compatible(drive))
-            return refuse(drive, SENSE_INCOMPATIBLE_MEDIUM, ALERT_UNSUPPORTED_FORMAT,
-                          "this drive does not take that kind of cartridge");
+            return refuse_kind(drive);
         if (begin_recall(drive, &error) == 0)
             return false;
         break;
@@ -186,19 +189,27 @@ void mount_make_ready(struct drive *drive)
         count_load(drive);
 }
 
-void mount_clean(struct drive *drive)
+bool mount_may_thread(struct drive *drive)
 {
     struct cartridge_info info;
+
+    if (drive->mount.refusal)
+        return false;
+    cartridge_get_info(drive->mount.cartridge, &info);
+    if (info.summary.kind == CARTRIDGE_CLEANING &&
+        info.summary.cleanings >= CLEANING_CARTRIDGE_USES)
+        refuse(drive, SENSE_CLEANING_FAILURE, ALERT_CLEANING_EXPIRED,
+               "the cleaning cartridge is used up; create another");
+    return !drive->mount.refusal;
+}
+
+void mount_clean(struct drive *drive)
+{
 
     cartridge_count(drive->mount.cartridge, COUNTER_CLEANINGS, 1);
     statistics_count_cleaning(drive);
     drive_clear_scenario(drive, SCENARIO_NEEDS_CLEANING);
     tapealert_clear(&drive->unit.lu, ALERT_CLEAN_NOW | ALERT_CLEAN_PERIODIC);
-
-    /* It may be held in the drive, where a LOAD would run it again. */
-    cartridge_get_info(drive->mount.cartridge, &info);
-    if (info.summary.cleanings >= CLEANING_CARTRIDGE_USES)
-        drive->mount.refusal = SENSE_CLEANING_CARTRIDGE_INSTALLED;
 }
 
 int mount_close(struct drive *drive, struct error *error)

@@ -359,8 +359,8 @@ static enum sense take_options(struct drive *drive, struct task *task, struct ke
 {
     enum {
         EXPECTS_EXTERNAL = 3,
-        RAW_READ_CONTROLS = 0x30,
-        RAW_READ_RESERVED = 0x10,
+        RAW_READ_CONTROLS = 0x30, /* both set disables raw reads, which always are */
+
         ENDS_WITH_MOUNT = 0x04,
         UNSUPPORTED = 0x0b /* SDK, CKORP and CKORL */
     };
@@ -371,7 +371,7 @@ static enum sense take_options(struct drive *drive, struct task *task, struct ke
     keys->ends_with_mount = options & ENDS_WITH_MOUNT;
     if (keys->mode_check == EXPECTS_EXTERNAL)
         return refuse_parameter(task, OPTIONS_AT, 7);
-    if ((options & RAW_READ_CONTROLS) == RAW_READ_RESERVED)
+    if (options & RAW_READ_CONTROLS && ~options & RAW_READ_CONTROLS)
         return refuse_parameter(task, OPTIONS_AT, highest_bit(RAW_READ_CONTROLS));
     if (options & UNSUPPORTED)
         return refuse_parameter(task, OPTIONS_AT, highest_bit(options & UNSUPPORTED));

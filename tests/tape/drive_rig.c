@@ -147,7 +147,7 @@ void make_partitions(struct host *host, unsigned exponent, const uint16_t *sizes
 
     for (unsigned i = 0; i < count; i++)
         store_be(page + 8 + 2 * i, 2, sizes[i]);
-    ck_assert_uint_eq(select_page(host, page, 8 + 2 * count)->status, 0);
+    expect_accepted(select_page(host, page, 8 + 2 * count));
     expect_good(host, FORMAT_MEDIUM(1));
 }
 
@@ -171,4 +171,42 @@ uint64_t log_number(struct host *host, unsigned page, unsigned code)
 
     ck_assert_uint_le(length, 8);
     return load_be(value, (unsigned)length);
+}
+
+const struct answer *write_attribute(struct host *host, unsigned partition, unsigned id,
+                                     const void *value, size_t length)
+{
+    struct writer list = {test_alloc(9 + length), 9 + length};
+
+    put_bytes(&list, BYTES(BE32(5 + length), BE16(id), 0, BE16(length)));
+    put_bytes(&list, value, length);
+    return send_command(host,
+                        CDB(0x8d, 0x01, 0, 0, 0, 0, 0, partition, 0, 0, BE32(list.length), 0, 0),
+                        OUT(list.data, list.length));
+}
+
+const uint8_t *read_attribute(struct host *host, unsigned partition, unsigned id, size_t length)
+{
+    const struct answer *answer = expect_good(host, READ_ATTRIBUTES(partition, id, 9 + length));
+
+    ck_assert_uint_eq(answer->length, 9 + length);
+    ck_assert_uint_eq(load_be16(answer->data + 4), id);
+    ck_assert_uint_eq(load_be16(answer->data + 7), length);
+    return answer->data + 9;
+}
+
+const struct answer *send_key_page(struct host *host, const struct key_page *key)
+{
+    size_t length = 52 + key->labels_length;
+    uint8_t *page = test_alloc(length);
+
+    memcpy(page,
+           (uint8_t[20]){0, 0x10, BE16(length - 4), key->scope, key->options, key->encryption,
+                         key->decryption, 1, [19] = 32},
+           20);
+    memset(page + 20, key->key, 32);
+    if (key->labels)
+        memcpy(page + 52, key->labels, key->labels_length);
+    return send_command(host, CDB(0xb5, 0x20, 0, 0x10, 0, 0, BE32(length), 0, 0),
+                        OUT(page, length));
 }

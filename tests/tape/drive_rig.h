@@ -38,6 +38,10 @@ void drive_rig_create(struct drive_rig *rig, const char *barcode, enum cartridge
 void drive_rig_change(struct drive_rig *rig, const char *barcode);
 struct drive_status drive_rig_status(struct drive_rig *rig);
 
+/* For a call that returns an answer. */
+#define expect_accepted(answer) check_outcome(__FILE__, __LINE__, answer, 0x00, 0)
+#define expect_refused(answer, code) check_outcome(__FILE__, __LINE__, answer, 0x02, code)
+
 #define REWIND CDB(0x01, 0, 0, 0, 0, 0)
 #define READ(length) CDB(0x08, 0, BE24(length), 0), IN(length)
 #define READ_SILI(length) CDB(0x08, 0x02, BE24(length), 0), IN(length)
@@ -85,3 +89,22 @@ uint64_t log_number(struct host *host, unsigned page, unsigned code);
 /* From page 12h. Flag 1 is the highest bit. */
 #define ALERT(flag) (UINT64_C(1) << (64 - (flag)))
 #define standing_alerts(host) log_number(host, 0x12, 0)
+
+#define READ_ATTRIBUTES(partition, first, length) \
+    CDB(0x8c, 0, 0, 0, 0, 0, 0, partition, BE16(first), BE32(length), 0, 0), IN(length)
+/* In binary format. A length of 0 deletes it. */
+const struct answer *write_attribute(struct host *host, unsigned partition, unsigned id,
+                                     const void *value, size_t length);
+/* The attribute must be there, with this length. */
+const uint8_t *read_attribute(struct host *host, unsigned partition, unsigned id, size_t length);
+
+#define SECURITY_IN(page) CDB(0xa2, 0x20, BE16(page), 0, 0, BE32(512), 0, 0), IN(512)
+/* A Set Data Encryption page: bytes 4 to 7, then a key of 32 equal bytes and any labels. */
+struct key_page {
+    uint8_t scope, options, encryption, decryption, key;
+    const uint8_t *labels;
+    size_t labels_length;
+};
+
+#define set_key(host, ...) send_key_page(host, &(struct key_page){__VA_ARGS__})
+const struct answer *send_key_page(struct host *host, const struct key_page *key);

@@ -169,7 +169,7 @@ TEST(programmable_early_warning_is_given_once_on_the_way)
     uint8_t *block = test_random_bytes(100000, 1);
     unsigned before = 0, between = 0;
 
-    ck_assert_uint_eq(select_page(host, BYTES(0x50, 0x01, 0, 28, 0, 0x02, BE16(1)))->status, 0);
+    expect_accepted(select_page(host, BYTES(0x50, 0x01, 0, 28, 0, 0x02, BE16(1))));
     while (send_command(host, WRITE(block, 100000))->status == 0)
         before++;
     ck_assert_uint_eq(answer_code(&host->answer), 0x000007);
@@ -218,7 +218,7 @@ TEST(only_the_commands_that_promise_it_empty_the_buffer)
         write_blocks(host, 2, 100, 1);
         expect_good(host, CDB(0x10, 0x01, 0, 0, 1, 0));
         ck_assert_uint_eq(buffered_objects(host), 3);
-        ck_assert_uint_eq(host_send(host, &syncing[i])->status, 0);
+        expect_accepted(host_send(host, &syncing[i]));
         ck_assert_uint_eq(buffered_objects(host), 0);
     }
     expect_good(host, CDB(0x15, 0, 0, 0, 4, 0), OUT(BYTES(0, 0, 0x00, 0)));
@@ -258,8 +258,7 @@ TEST(verify_goes_by_blocks_by_filemarks_and_to_the_end)
 
 static void protect_blocks(struct host *host, uint8_t method, uint8_t directions)
 {
-    ck_assert_uint_eq(select_page(host, BYTES(0x4a, 0xf0, 0, 28, method, 4, directions))->status,
-                      0);
+    expect_accepted(select_page(host, BYTES(0x4a, 0xf0, 0, 28, method, 4, directions)));
 }
 
 /* The CRC32C is the well-known check value. The Reed-Solomon one is from LTFS's implementation. */
