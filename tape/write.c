@@ -88,20 +88,6 @@ enum sense admit_change(struct drive *drive, struct task *task, enum overwrite k
     return drive->mount.write_fence ? drive->mount.write_fence : check_overwrite(drive, task, kind);
 }
 
-/* The buffer holds one host's data at a time, so that a loss has one host to be reported to. */
-static int become_writer(struct drive *drive, struct task *task)
-{
-    if (drive->writer_nexus == task->nexus->id)
-        return 0;
-
-    int result = stream_flush(drive->stream, !task->on_loop);
-    if (result == 0) {
-        drive->writer = *task->nexus->initiator;
-        drive->writer_nexus = task->nexus->id;
-    }
-    return result;
-}
-
 static enum sense warn_of_end(struct drive *drive, struct task *task, enum stream_zone zone)
 {
     bool entered = zone == ZONE_PROGRAMMABLE_WARNING && !drive->mount.gave_programmable_warning;
@@ -120,14 +106,18 @@ static enum sense write_objects(struct drive *drive, struct task *task,
                                 bool syncs)
 {
     write->count = scenario_good_blocks(drive, transfer->count);
-    int result = become_writer(drive, task);
-    if (result == 0)
-        result = keys_select(drive, task);
+    write->writer = task->nexus->id;
+    int result = keys_select(drive, task);
     if (result == 0 && write->count)
         result = stream_write(drive->stream, write, !task->on_loop);
     if (result == -EAGAIN)
         return SENSE_WOULD_WAIT;
 
+    /* The stream flushes when the writer changes, so a loss has one host to be reported to. */
+    if (write->written && drive->writer_nexus != write->writer) {
+        drive->writer = *task->nexus->initiator;
+        drive->writer_nexus = write->writer;
+    }
     uint64_t bytes = (uint64_t)write->written * write->length;
     drive->mount.overwrite = OVERWRITE_NOTHING;
     timing_note_transfer(drive, ACTIVITY_WRITING, bytes);

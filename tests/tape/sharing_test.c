@@ -108,7 +108,7 @@ TEST(the_writer_hears_of_lost_data_and_cannot_write_past_the_gap)
 {
     struct host *host = start_with_a_full_disk()->host;
 
-    expect_deferred_loss(send_command(host, WRITE_FILEMARKS(1)));
+    expect_deferred_loss(send_command(host, WRITE_FILEMARKS(0)));
     make_room();
     expect_position(host, 0, 1, 0);
     expect_sense(host, 0x030c00, WRITE("data", 4));
