@@ -10,6 +10,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "media/label.h"
 #include "media/vault/bucket.h"
 
 /* Belongs to the pushing thread, but each helper changes the file of its task. */
@@ -157,6 +158,24 @@ static int list_objects(struct push *push,
     return s3_list(push->job.s3, folder, visit, push, error);
 }
 
+/*
+ * Within one revision only the label changes. Any other difference is damage here, which must not
+ * take the place of a sound copy.
+ */
+static bool must_match_former(const struct push *push)
+{
+    return !push->request->force && push->former.files &&
+           push->former.head.revision == push->summary.revision;
+}
+
+static int damaged_here(const struct push *push, struct error *error)
+{
+    return failure(error, EBADMSG,
+                   "cartridge %s differs from its copy though it has not been written, so it is "
+                   "damaged here: pull --force repairs it",
+                   push->job.barcode);
+}
+
 static int send_file(void *context, size_t number, struct helper *helper, struct error *error)
 {
     const struct push *push = context;
@@ -167,6 +186,11 @@ static int send_file(void *context, size_t number, struct helper *helper, struct
     int result = digest_of_file(helper, push->directory, file, digest, error);
     if (result < 0)
         return result;
+    if (must_match_former(push) && strcmp(file->name, LABEL_NAME) != 0) {
+        const struct manifest_file *former = manifest_find(&push->former, file->name);
+        if (!former || memcmp(digest, former->digest, sizeof digest) != 0)
+            return damaged_here(push, error);
+    }
     if (file->generation && !memcmp(digest, file->digest, sizeof digest)) {
         helper->job->bytes_done += file->size;
         return 0;
@@ -179,6 +203,8 @@ static int send_file(void *context, size_t number, struct helper *helper, struct
 static int send_files(struct push *push, struct error *error)
 {
     const struct manifest *manifest = &push->manifest;
+    if (must_match_former(push) && push->former.head.file_count != manifest->head.file_count)
+        return damaged_here(push, error);
     for (size_t i = 0; i < manifest->head.file_count; i++)
         push->job.bytes_in_all +=
             manifest->files[i].size * (!manifest->files[i].is_settled + push->request->evict);

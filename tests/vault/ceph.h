@@ -1,7 +1,7 @@
 /* The store that contrib/ceph-s3 runs, as seen by another client: the curl program. */
 #pragma once
 
-#include "tests/vault/yards.h"
+#include "tests/vault/depots.h"
 
 const char *ceph_variable(const char *name);
 /* Makes the bucket if need be. Each test gets a prefix of its own. */

@@ -9,15 +9,15 @@
 #define FILES "cartridges/" TAPE "/"
 #define MANIFEST "manifests/" TAPE
 
-static struct yard *here, *there;
+static struct depot *here, *there;
 static struct content content, other;
 
 /* `here` has pushed five segments; `there` has nothing. */
 static void begin(void)
 {
-    here = yard_open("here", ceph_settings());
-    there = yard_open("there", ceph_settings());
-    yard_write(here, &content, 0, 5);
+    here = depot_open("here", ceph_settings());
+    there = depot_open("there", ceph_settings());
+    depot_write(here, &content, 0, 5);
     expect_success(push(here, plain));
 }
 
@@ -31,7 +31,7 @@ static void begin_shared(void)
 static void expect_vault_holds(const struct content *expected)
 {
     static unsigned visitors;
-    struct yard *visitor = yard_open(test_format("visitor%u", visitors++), ceph_settings());
+    struct depot *visitor = depot_open(test_format("visitor%u", visitors++), ceph_settings());
     expect_success(pull(visitor, plain));
     expect_content(visitor, expected);
 }
@@ -52,23 +52,23 @@ TEST(another_server_lists_pulls_and_reads_everything)
 {
     begin();
     ck_assert(here->outcome.is_new && here->outcome.segments_moved == 5);
-    struct cartridge *cartridge = yard_take(here);
+    struct cartridge *cartridge = depot_take(here);
     expect_success(cartridge_format(cartridge, (uint64_t[]){MIB, MIB}, 2, &test_error));
     expect_success(tape_append(cartridge, 1, content.samples, 3));
     expect_success(tape_set_text(cartridge, 1, 0x0803, "payroll"));
     expect_success(cartridge_set_protected(cartridge, true, &test_error));
-    yard_release(here, cartridge);
+    depot_release(here, cartridge);
     expect_success(push(here, plain));
 
-    ck_assert_str_eq(yard_list(there), TAPE "=vault-only;");
+    ck_assert_str_eq(depot_list(there), TAPE "=vault-only;");
     expect_success(pull(there, plain));
-    ck_assert(there->outcome.is_new && yard_summary(there).write_protected);
-    ck_assert_str_eq(yard_summary(there).home, "");
-    cartridge = yard_take(there);
+    ck_assert(there->outcome.is_new && depot_summary(there).write_protected);
+    ck_assert_str_eq(depot_summary(there).home, "");
+    cartridge = depot_take(there);
     ck_assert_uint_eq(tape_compare(cartridge, 1, content.samples, 3), 0);
     ck_assert_str_eq(tape_attributes(cartridge, 1), "803=payroll;");
-    yard_release(there, cartridge);
-    ck_assert_str_eq(yard_list(there), TAPE "=same;");
+    depot_release(there, cartridge);
+    ck_assert_str_eq(depot_list(there), TAPE "=same;");
     expect_success(pull(there, plain));
     ck_assert(!there->outcome.changed);
 }
@@ -80,13 +80,13 @@ TEST(a_push_sends_what_changed_and_removes_what_was_superseded)
     expect_success(push(here, plain));
     ck_assert(!here->outcome.changed && here->outcome.bytes_moved == 0);
 
-    yard_write(here, &content, 5, 2); /* the fifth segment gains its trailer */
-    ck_assert_str_eq(yard_list(here), TAPE "=ahead;");
+    depot_write(here, &content, 5, 2); /* the fifth segment gains its trailer */
+    ck_assert_str_eq(depot_list(here), TAPE "=ahead;");
     expect_success(push(here, plain));
     ck_assert_uint_eq(here->outcome.segments_moved, 3);
     ck_assert_uint_eq(ceph_count(FILES "p0"), 7);
 
-    yard_write(here, &content, 2, 1);
+    depot_write(here, &content, 2, 1);
     expect_success(push(here, plain));
     ck_assert_uint_eq(here->outcome.segments_moved, 1);
     ck_assert_uint_eq(ceph_count(FILES "p0"), 3);
@@ -116,7 +116,7 @@ TEST(an_interrupted_push_leaves_the_former_copy_and_is_taken_up_again)
 {
     begin();
     other = content;
-    yard_write(here, &content, 0, 8);
+    depot_write(here, &content, 0, 8);
     ck_assert_int_eq(push(here, AT_LAST(cancel)), -ECANCELED);
     expect_vault_holds(&other);
     expect_success(push(here, plain));
@@ -128,17 +128,17 @@ TEST(an_interrupted_push_leaves_the_former_copy_and_is_taken_up_again)
 TEST(copies_that_take_turns_need_no_force)
 {
     begin_shared();
-    yard_write(there, &content, 5, 1);
+    depot_write(there, &content, 5, 1);
     expect_success(push(there, plain));
-    yard_write(there, &content, 6, 1);
+    depot_write(there, &content, 6, 1);
     expect_success(push(there, plain));
-    ck_assert_str_eq(yard_list(here), TAPE "=behind;");
+    ck_assert_str_eq(depot_list(here), TAPE "=behind;");
     expect_failure(push(here, plain), "has pushed a later state");
     expect_success(pull(here, plain));
     expect_content(here, &content);
-    ck_assert_str_eq(yard_summary(here).home, "main");
+    ck_assert_str_eq(depot_summary(here).home, "main");
 
-    yard_write(here, &content, 7, 1);
+    depot_write(here, &content, 7, 1);
     expect_failure(pull(here, plain), "has been written since it was pushed");
     expect_success(push(here, plain));
     expect_vault_holds(&content);
@@ -147,10 +147,10 @@ TEST(copies_that_take_turns_need_no_force)
 TEST(copies_that_have_diverged_are_replaced_only_by_force)
 {
     begin_shared();
-    yard_write(here, &content, 5, 1);
-    yard_write(there, &other, 3, 1);
+    depot_write(here, &content, 5, 1);
+    depot_write(there, &other, 3, 1);
     expect_success(push(here, plain));
-    ck_assert_str_eq(yard_list(there), TAPE "=diverged;");
+    ck_assert_str_eq(depot_list(there), TAPE "=diverged;");
     expect_failure(push(there, plain), "has diverged");
     expect_failure(pull(there, plain), "has diverged");
     expect_content(there, &other);
@@ -166,16 +166,16 @@ TEST(copies_that_have_diverged_are_replaced_only_by_force)
 TEST(another_cartridge_of_that_barcode_gives_way_only_while_it_is_blank)
 {
     begin();
-    yard_create(there);
+    depot_create(there);
     expect_failure(push(there, plain), "has diverged");
-    struct cartridge *cartridge = yard_take(there);
+    struct cartridge *cartridge = depot_take(there);
     expect_failure(pull(there, plain), "in use");
-    yard_release(there, cartridge);
+    depot_release(there, cartridge);
     expect_success(pull(there, plain));
     expect_content(there, &content);
 
-    struct yard *third = yard_open("third", ceph_settings());
-    yard_write(third, &other, 0, 1);
+    struct depot *third = depot_open("third", ceph_settings());
+    depot_write(third, &other, 0, 1);
     expect_failure(pull(third, plain), "has diverged");
     expect_content(third, &other);
 }
@@ -189,8 +189,8 @@ static int push_from_there(void)
 TEST(of_two_pushes_at_once_the_later_one_loses)
 {
     begin_shared();
-    yard_write(here, &content, 5, 2);
-    yard_write(there, &other, 1, 2);
+    depot_write(here, &content, 5, 2);
+    depot_write(there, &other, 1, 2);
     expect_failure(push(here, AT_LAST(push_from_there)), "in the meantime");
     expect_vault_holds(&other);
     expect_success(push(here, .force = true));
@@ -199,14 +199,14 @@ TEST(of_two_pushes_at_once_the_later_one_loses)
 
 static int write_there(void)
 {
-    yard_write(there, &other, 5, 1);
+    depot_write(there, &other, 5, 1);
     return 0;
 }
 
 TEST(a_cartridge_that_is_written_during_a_pull_is_kept)
 {
     begin_shared();
-    yard_write(here, &content, 5, 1);
+    depot_write(here, &content, 5, 1);
     expect_success(push(here, plain));
     expect_failure(pull(there, AT_LAST(write_there)), "changed in the meantime");
     expect_content(there, &other);
@@ -226,11 +226,22 @@ TEST(a_pull_of_a_damaged_copy_leaves_nothing)
     expect_vault_holds(&content);
 }
 
+TEST(damage_here_does_not_replace_a_sound_copy)
+{
+    begin();
+    const char *segment = test_path("here/cartridges/" TAPE "/p0-00000001.segment");
+    flip_bit(segment, (uint64_t)size_of_file(segment) - 1, 0);
+    expect_failure(push(here, .evict = true), "damaged here");
+    expect_success(pull(here, .force = true));
+    expect_success(push(here, plain));
+    ck_assert_uint_eq(here->outcome.segments_moved, 0);
+}
+
 TEST(a_damaged_manifest_is_replaced_only_by_force)
 {
     begin();
     rot(MANIFEST, 50);
-    ck_assert_str_eq(yard_list(there), TAPE "=unreadable;");
+    ck_assert_str_eq(depot_list(there), TAPE "=unreadable;");
     expect_failure(pull(there, plain), "manifest of " TAPE " is damaged");
     expect_failure(push(here, plain), "only --force");
     expect_success(push(here, .force = true));
@@ -243,12 +254,12 @@ TEST(evicting_repairs_the_copy_and_recalling_brings_the_data_back)
     begin();
     rot(FILES "p0-00000001", 500);
     expect_success(push(here, .evict = true));
-    ck_assert(test_logged("sending it again") && yard_summary(here).evicted);
+    ck_assert(test_logged("sending it again") && depot_summary(here).evicted);
     ck_assert_uint_eq(files_here(), 2); /* the label and the lineage */
-    ck_assert_str_eq(yard_list(here), TAPE "=evicted;");
+    ck_assert_str_eq(depot_list(here), TAPE "=evicted;");
     expect_success(push(here, .evict = true));
 
-    yard_reopen(here);
+    depot_reopen(here);
     expect_success(catalogue_recall(here->catalogue, TAPE, NULL, &test_error));
     expect_content(here, &content);
     expect_success(push(here, .evict = true));
@@ -263,7 +274,7 @@ TEST(a_recall_that_fails_leaves_it_evicted_and_is_taken_up_again)
     expect_success(push(here, .evict = true));
     rot(FILES "p0-00000004", 500);
     expect_failure(catalogue_recall(here->catalogue, TAPE, NULL, &test_error), "checksum is wrong");
-    ck_assert(yard_summary(here).evicted);
+    ck_assert(depot_summary(here).evicted);
     _Atomic bool is_cancelled = true;
     ck_assert_int_eq(catalogue_recall(here->catalogue, TAPE, &is_cancelled, NULL), -ECANCELED);
 
@@ -277,7 +288,7 @@ TEST(a_recall_never_takes_another_state_for_the_one_that_was_evicted)
 {
     begin_shared();
     expect_success(push(here, .evict = true));
-    yard_write(there, &other, 2, 2);
+    depot_write(there, &other, 2, 2);
     expect_success(push(there, plain));
     expect_failure(catalogue_recall(here->catalogue, TAPE, NULL, &test_error), "with vault pull");
     expect_failure(push(here, .force = true), "is evicted");
@@ -287,7 +298,7 @@ TEST(a_recall_never_takes_another_state_for_the_one_that_was_evicted)
 
 static int overwrite_from_there(void)
 {
-    yard_write(there, &other, 0, 1);
+    depot_write(there, &other, 0, 1);
     expect_success(push(there, .force = true));
     return 0;
 }
@@ -303,8 +314,8 @@ TEST(a_copy_that_is_replaced_while_it_is_verified_is_not_relied_on)
 TEST_EACH(evicting_and_recalling_survive_a_failing_disk, 3)
 {
     static const enum crash_fault faults[] = {CRASH_EIO, CRASH_ENOSPC, CRASH_POWER_TEAR};
-    here = yard_open("here", ceph_settings());
-    yard_write(here, &content, 0, 2);
+    here = depot_open("here", ceph_settings());
+    depot_write(here, &content, 0, 2);
     expect_success(push(here, plain));
     bool is_reached = true;
     for (uint64_t call = round; is_reached; call += COUNT_OF(faults)) {
@@ -312,7 +323,7 @@ TEST_EACH(evicting_and_recalling_survive_a_failing_disk, 3)
         if (push(here, .evict = true) == 0 && pull(here, plain) == 0)
             pull(here, .force = true);
         is_reached = crash_end();
-        yard_reopen(here);
+        depot_reopen(here);
         expect_success(catalogue_recall(here->catalogue, TAPE, NULL, &test_error));
         expect_content(here, &content);
     }
@@ -320,15 +331,15 @@ TEST_EACH(evicting_and_recalling_survive_a_failing_disk, 3)
 
 TEST(listings_go_beyond_a_page)
 {
-    here = yard_open("here", ceph_settings());
-    yard_write(here, &content, 0, 1010);
+    here = depot_open("here", ceph_settings());
+    depot_write(here, &content, 0, 1010);
     expect_success(push(here, plain));
-    yard_write(here, &content, 1010, 1);
+    depot_write(here, &content, 1010, 1);
     expect_success(push(here, plain));
     ck_assert_uint_eq(here->outcome.segments_moved, 2);
 
     ceph_put("manifests/A[0001-1005]", source_path("VERSION"));
-    const char *listing = yard_list(here);
+    const char *listing = depot_list(here);
     expect_text(listing, "A0999=unreadable;A1000=unreadable;A1001=unreadable;");
     ck_assert_uint_eq(strlen(listing), 1005 * strlen("A0001=unreadable;") + strlen(TAPE "=same;"));
 }
@@ -339,34 +350,34 @@ TEST_EACH(tls_is_verified_with_either_addressing, 2)
     const char *port = strrchr(ceph_variable("S3_TLS_ENDPOINT"), ':');
     settings.virtual_host = round;
     text_copy(settings.endpoint, sizeof settings.endpoint, ceph_variable("S3_TLS_ENDPOINT"));
-    here = yard_open("here", settings);
-    yard_write(here, &content, 0, 2);
+    here = depot_open("here", settings);
+    depot_write(here, &content, 0, 2);
     expect_failure(push(here, plain), "cannot trust");
 
     text_copy(here->settings.ca_file, sizeof settings.ca_file, ceph_variable("S3_CA_FILE"));
-    yard_reopen(here);
+    depot_reopen(here);
     expect_success(push(here, .evict = true));
     expect_vault_holds(&content);
 
     here->settings.virtual_host = false;
     text_format(here->settings.endpoint, sizeof settings.endpoint, "https://127.0.0.1%s", port);
-    yard_reopen(here);
+    depot_reopen(here);
     expect_failure(pull(here, plain), "cannot trust");
 }
 
 TEST(refusals_carry_the_words_of_the_store)
 {
-    here = yard_open("here", ceph_settings());
+    here = depot_open("here", ceph_settings());
     expect_failure(pull(here, plain), "the vault has no cartridge " TAPE);
     text_copy(here->settings.bucket, sizeof here->settings.bucket, "absent");
-    yard_reopen(here);
+    depot_reopen(here);
     expect_failure(pull(here, plain), "404 NoSuchBucket");
 
     text_copy(here->settings.access_key, sizeof here->settings.access_key,
               ceph_variable("AWS_ACCESS_KEY_ID"));
     text_copy(here->settings.secret_key, sizeof here->settings.secret_key, "wrong");
-    yard_reopen(here);
-    ck_assert_ptr_null(yard_list(here));
+    depot_reopen(here);
+    ck_assert_ptr_null(depot_list(here));
     expect_text(test_error.text, "403 SignatureDoesNotMatch");
 }
 
@@ -376,15 +387,15 @@ TEST(the_queue_outlasts_a_restart_and_a_store_that_is_down)
     bind_loopback(&port);
     struct vault_settings settings = settings_for_port(port);
     settings.automatic = true;
-    here = yard_open("here", settings);
-    yard_write(here, &content, 0, 3);
+    here = depot_open("here", settings);
+    depot_write(here, &content, 0, 3);
     expect_success(vault_start_queue(here->vault, &test_error));
     expect_success(vault_enqueue(here->vault, TAPE, &test_error));
     await(test_logged("will try again"));
 
     here->settings = ceph_settings();
     here->settings.automatic = true;
-    yard_reopen(here);
+    depot_reopen(here);
     expect_success(vault_start_queue(here->vault, &test_error));
     await(!file_exists(test_path("here/vault-queue/" TAPE)));
     ck_assert(!vault_next_pending(here->vault, "", &(struct vault_pending){0}));

@@ -3,7 +3,7 @@
 
 #include "base/crc32c.h"
 #include "media/vault/manifest.h"
-#include "tests/vault/yards.h"
+#include "tests/vault/depots.h"
 
 #define DIGEST "00112233445566778899aabbccddeeff00112233445566778899aabbccddeeff"
 
@@ -88,7 +88,7 @@ static struct writer manifest_naming(const char *first, const char *second)
     put_bytes(&writer, BYTES(0, 8, 1));
     for (uint64_t value = 1000; value <= 4000; value += 1000)
         put_be(&writer, 8, value);
-    put_text(&writer, 64, "yard\033[2J");
+    put_text(&writer, 64, "depot\033[2J");
     put_be(&writer, 4, 2);
     put_be(&writer, 2, 1);
     put_be(&writer, 8, 0xaabb);
@@ -112,7 +112,7 @@ TEST(a_manifest_of_version_1_is_read)
 {
     expect_success(decode(manifest_naming("label", "p1-00000007.segment")));
     ck_assert(manifest.head.entry.kind == CARTRIDGE_WORM && manifest.head.entry.used == 2000);
-    ck_assert_str_eq(manifest.head.entry.pushed_by, "yard?[2J");
+    ck_assert_str_eq(manifest.head.entry.pushed_by, "depot?[2J");
     ck_assert(lineage_holds(&manifest.head.lineage, 0xaabb));
     ck_assert(manifest.files[1].is_segment && manifest.files[1].identity == 77);
 }

@@ -11,7 +11,7 @@
 #include "base/text.h"
 #include "base/thread.h"
 #include "media/vault/bucket.h"
-#include "tests/vault/yards.h"
+#include "tests/vault/depots.h"
 
 #define EMPTY_LISTING "<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>"
 #define NO_SUCH_KEY "<Error><Code>NoSuchKey</Code></Error>"
@@ -77,11 +77,12 @@ static struct vault_settings silent_store(void)
     return settings_for_port(port);
 }
 
-#define yard_answered(tries, ...) \
-    yard_with_answers(tries, (const struct canned[]){__VA_ARGS__}, \
-                      COUNT_OF(((const struct canned[]){__VA_ARGS__})))
+#define depot_answered(tries, ...) \
+    depot_with_answers(tries, (const struct canned[]){__VA_ARGS__}, \
+                       COUNT_OF(((const struct canned[]){__VA_ARGS__})))
 
-static struct yard *yard_with_answers(unsigned attempts, const struct canned *answers, size_t count)
+static struct depot *depot_with_answers(unsigned attempts, const struct canned *answers,
+                                        size_t count)
 {
     struct vault_settings settings = silent_store();
     settings.attempts = attempts;
@@ -89,7 +90,7 @@ static struct yard *yard_with_answers(unsigned attempts, const struct canned *an
     peer.answers = answers;
     peer.count = count;
     ck_assert_int_eq(thread_start(&peer.thread, "peer", give_answers, NULL), 0);
-    return yard_open("here", settings);
+    return depot_open("here", settings);
 }
 
 /* Every answer must have been asked for. */
@@ -107,8 +108,8 @@ TEST(passing_failures_are_retried_and_no_proxy_is_used_on_loopback)
     setenv("http_proxy", test_format("http://127.0.0.1:%u", port), 1);
     unsetenv("no_proxy");
     unsetenv("NO_PROXY");
-    struct yard *yard = yard_answered(3, {503, ""}, {HANG_UP, ""}, {200, EMPTY_LISTING});
-    ck_assert_pstr_eq(yard_list(yard), "");
+    struct depot *depot = depot_answered(3, {503, ""}, {HANG_UP, ""}, {200, EMPTY_LISTING});
+    ck_assert_pstr_eq(depot_list(depot), "");
     finish_answers();
     expect_text(peer.requests[2], "GET /tapes/?list-type=2&max-keys=1000&prefix=manifests%2F ");
     expect_text(peer.requests[2], "x-amz-content-sha256;x-amz-date;x-amz-security-token");
@@ -117,22 +118,23 @@ TEST(passing_failures_are_retried_and_no_proxy_is_used_on_loopback)
 
 TEST(the_last_failure_is_told_without_credentials_or_control_characters)
 {
-    struct yard *yard = yard_answered(
+    struct depot *depot = depot_answered(
         2, {500, ""},
         {503, "<Error><Code>SlowDown</Code><Message>AKIAOFTHETEST &amp; s3cr3t+k3y, t0ken\033[2J"
               "</Message></Error>"});
-    expect_failure(pull(yard, plain), "503 SlowDown: ************* & **********, *****?[2J");
+    expect_failure(pull(depot, plain), "503 SlowDown: ************* & **********, *****?[2J");
     expect_text(test_error.text, "after 2 attempts");
     finish_answers();
 }
 
 TEST(a_refusal_is_not_retried_nor_a_redirection_followed)
 {
-    struct yard *yard = yard_answered(5, {403, "<Code>AccessDenied</Code>"},
-                                      {301, "<Code>PermanentRedirect</Code>"}, {404, "<h1>?</h1>"});
-    ck_assert_int_eq(pull(yard, plain), -EACCES);
-    expect_failure(pull(yard, plain), "check the endpoint and the region");
-    ck_assert_int_eq(pull(yard, plain), -EIO);
+    struct depot *depot =
+        depot_answered(5, {403, "<Code>AccessDenied</Code>"},
+                       {301, "<Code>PermanentRedirect</Code>"}, {404, "<h1>?</h1>"});
+    ck_assert_int_eq(pull(depot, plain), -EACCES);
+    expect_failure(pull(depot, plain), "check the endpoint and the region");
+    ck_assert_int_eq(pull(depot, plain), -EIO);
     finish_answers();
 }
 
@@ -141,23 +143,23 @@ TEST(a_listing_that_is_endless_or_goes_in_circles_is_left)
     static const char again[] = "<IsTruncated>true</IsTruncated><NextContinuationToken>a+b"
                                 "</NextContinuationToken></ListBucketResult>";
     char *flood = memset(test_alloc(5 * MIB + 1), 'x', 5 * MIB);
-    struct yard *yard = yard_answered(1, {200, flood}, {200, again}, {200, again});
-    ck_assert_ptr_null(yard_list(yard));
+    struct depot *depot = depot_answered(1, {200, flood}, {200, again}, {200, again});
+    ck_assert_ptr_null(depot_list(depot));
     expect_text(test_error.text, "longer than it can be");
-    ck_assert_ptr_null(yard_list(yard));
+    ck_assert_ptr_null(depot_list(depot));
     expect_text(test_error.text, "repeats a page");
     finish_answers();
     expect_text(peer.requests[2], "?continuation-token=a%2Bb&list-type=2&");
 }
 
-static int publish_first_manifest(struct yard *yard)
+static int publish_first_manifest(struct depot *depot)
 {
     struct manifest manifest = {
         {{TAPE, .format = MEDIUM_LTO8}, .generation = 1, .stamp = 7, .file_count = 1},
         &(struct manifest_file){"label", .generation = 1},
     };
     struct vault_job job;
-    int result = vault_job_begin(&job, yard->vault, TAPE, NULL, &test_error);
+    int result = vault_job_begin(&job, depot->vault, TAPE, NULL, &test_error);
     if (result == 0)
         result = bucket_publish(&job, &manifest, &(struct predecessor){0}, &test_error);
     finish_answers();
@@ -167,7 +169,7 @@ static int publish_first_manifest(struct yard *yard)
 TEST(a_store_without_conditional_writes_gets_a_plain_one)
 {
     expect_success(publish_first_manifest(
-        yard_answered(1, {404, NO_SUCH_KEY}, {501, ""}, {404, NO_SUCH_KEY}, {200, ""}, {200})));
+        depot_answered(1, {404, NO_SUCH_KEY}, {501, ""}, {404, NO_SUCH_KEY}, {200, ""}, {200})));
     expect_text(peer.requests[1], "If-None-Match: *");
     ck_assert_ptr_null(strstr(peer.requests[3], "If-"));
 }
@@ -175,21 +177,21 @@ TEST(a_store_without_conditional_writes_gets_a_plain_one)
 TEST(a_manifest_whose_answer_was_lost_is_recognised)
 {
     expect_success(publish_first_manifest(
-        yard_answered(2, {404, NO_SUCH_KEY}, {HANG_UP, ""}, {412, ""}, {200})));
+        depot_answered(2, {404, NO_SUCH_KEY}, {HANG_UP, ""}, {412, ""}, {200})));
 }
 
 TEST(a_condition_that_fails_is_never_dropped)
 {
-    expect_failure(
-        publish_first_manifest(yard_answered(1, {404, NO_SUCH_KEY}, {412, ""}, {200, "a rival's"})),
-        "in the meantime");
+    expect_failure(publish_first_manifest(
+                       depot_answered(1, {404, NO_SUCH_KEY}, {412, ""}, {200, "a rival's"})),
+                   "in the meantime");
 }
 
 TEST(a_stall_ends_at_the_timeout)
 {
     struct vault_settings settings = silent_store();
     settings.timeout = 1;
-    expect_failure(pull(yard_open("here", settings), plain), "too slow");
+    expect_failure(pull(depot_open("here", settings), plain), "too slow");
 }
 
 TEST(without_credentials_nothing_is_sent)
@@ -198,7 +200,7 @@ TEST(without_credentials_nothing_is_sent)
     settings.access_key[0] = settings.secret_key[0] = '\0';
     unsetenv("AWS_ACCESS_KEY_ID");
     unsetenv("AWS_SECRET_ACCESS_KEY");
-    expect_failure(pull(yard_open("here", settings), plain), "has no credentials");
+    expect_failure(pull(depot_open("here", settings), plain), "has no credentials");
 }
 
 TEST(a_push_to_a_silent_store_gives_way_to_a_drive_and_stays_queued)
@@ -207,19 +209,19 @@ TEST(a_push_to_a_silent_store_gives_way_to_a_drive_and_stays_queued)
     struct vault_settings settings = silent_store();
     settings.automatic = true;
     settings.timeout = 3600;
-    struct yard *yard = yard_open("here", settings);
-    yard_write(yard, &content, 0, 2);
-    expect_success(vault_enqueue(yard->vault, TAPE, &test_error));
-    expect_success(vault_start_queue(yard->vault, &test_error));
-    await(yard_summary(yard).in_use);
-    expect_content(yard, &content);
-    await(yard_summary(yard).in_use);
+    struct depot *depot = depot_open("here", settings);
+    depot_write(depot, &content, 0, 2);
+    expect_success(vault_enqueue(depot->vault, TAPE, &test_error));
+    expect_success(vault_start_queue(depot->vault, &test_error));
+    await(depot_summary(depot).in_use);
+    expect_content(depot, &content);
+    await(depot_summary(depot).in_use);
 
-    yard_reopen(yard);
+    depot_reopen(depot);
     struct vault_pending pending;
-    ck_assert(vault_next_pending(yard->vault, "", &pending));
+    ck_assert(vault_next_pending(depot->vault, "", &pending));
     ck_assert_str_eq(pending.barcode, TAPE);
-    ck_assert(!vault_next_pending(yard->vault, TAPE, &pending));
+    ck_assert(!vault_next_pending(depot->vault, TAPE, &pending));
 }
 
 TEST(the_queue_retries_until_the_cartridge_is_deleted)
@@ -228,16 +230,16 @@ TEST(the_queue_retries_until_the_cartridge_is_deleted)
     bind_loopback(&port);
     struct vault_settings settings = settings_for_port(port);
     settings.automatic = true;
-    struct yard *yard = yard_open("here", settings);
-    yard_create(yard);
-    expect_failure(push(yard, .evict = true), "cannot reach http://127.0.0.1");
-    ck_assert(!yard_summary(yard).evicted);
+    struct depot *depot = depot_open("here", settings);
+    depot_create(depot);
+    expect_failure(push(depot, .evict = true), "cannot reach http://127.0.0.1");
+    ck_assert(!depot_summary(depot).evicted);
 
     struct vault_pending pending;
-    expect_success(vault_start_queue(yard->vault, &test_error));
-    expect_success(vault_enqueue(yard->vault, TAPE, &test_error));
-    await(vault_next_pending(yard->vault, "", &pending) && pending.failures > 0);
+    expect_success(vault_start_queue(depot->vault, &test_error));
+    expect_success(vault_enqueue(depot->vault, TAPE, &test_error));
+    await(vault_next_pending(depot->vault, "", &pending) && pending.failures > 0);
     expect_text(pending.last_failure.text, "cannot reach");
-    await(catalogue_delete(yard->catalogue, TAPE, false, NULL) == 0);
+    await(catalogue_delete(depot->catalogue, TAPE, false, NULL) == 0);
     await(!file_exists(test_path("here/vault-queue/" TAPE)));
 }

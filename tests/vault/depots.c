@@ -1,4 +1,4 @@
-#include "tests/vault/yards.h"
+#include "tests/vault/depots.h"
 
 #include <netinet/in.h>
 #include <sys/socket.h>
@@ -24,84 +24,84 @@ struct vault_settings settings_for_port(uint16_t port)
     return settings;
 }
 
-static void close_yard(void *argument)
+static void close_depot(void *argument)
 {
-    struct yard *yard = argument;
-    vault_close(yard->vault);
-    catalogue_close(yard->catalogue);
-    yard->vault = NULL;
-    yard->catalogue = NULL;
+    struct depot *depot = argument;
+    vault_close(depot->vault);
+    catalogue_close(depot->catalogue);
+    depot->vault = NULL;
+    depot->catalogue = NULL;
 }
 
-void yard_reopen(struct yard *yard)
+void depot_reopen(struct depot *depot)
 {
-    close_yard(yard);
-    expect_success(catalogue_open(yard->directory, &yard->catalogue, &test_error));
-    expect_success(
-        vault_open(&yard->settings, yard->catalogue, yard->directory, &yard->vault, &test_error));
+    close_depot(depot);
+    expect_success(catalogue_open(depot->directory, &depot->catalogue, &test_error));
+    expect_success(vault_open(&depot->settings, depot->catalogue, depot->directory, &depot->vault,
+                              &test_error));
 }
 
-struct yard *yard_open(const char *name, struct vault_settings settings)
+struct depot *depot_open(const char *name, struct vault_settings settings)
 {
-    struct yard *yard = test_alloc(sizeof *yard);
-    *yard = (struct yard){test_path(name), settings};
-    yard_reopen(yard);
-    at_test_end(close_yard, yard);
-    return yard;
+    struct depot *depot = test_alloc(sizeof *depot);
+    *depot = (struct depot){test_path(name), settings};
+    depot_reopen(depot);
+    at_test_end(close_depot, depot);
+    return depot;
 }
 
-void yard_create(struct yard *yard)
+void depot_create(struct depot *depot)
 {
     struct cartridge_spec spec = {TAPE, "main", MEDIUM_LTO8, .segment_size = SEGMENT_SIZE};
-    expect_success(catalogue_create(yard->catalogue, &spec, &test_error));
+    expect_success(catalogue_create(depot->catalogue, &spec, &test_error));
 }
 
-struct cartridge *yard_take(struct yard *yard)
+struct cartridge *depot_take(struct depot *depot)
 {
     struct cartridge *cartridge;
-    expect_success(catalogue_acquire(yard->catalogue, TAPE, USE_DRIVE, &cartridge, &test_error));
+    expect_success(catalogue_acquire(depot->catalogue, TAPE, USE_DRIVE, &cartridge, &test_error));
     return cartridge;
 }
 
-void yard_release(struct yard *yard, struct cartridge *cartridge)
+void depot_release(struct depot *depot, struct cartridge *cartridge)
 {
-    expect_success(catalogue_release(yard->catalogue, cartridge, &test_error));
+    expect_success(catalogue_release(depot->catalogue, cartridge, &test_error));
 }
 
-void yard_write(struct yard *yard, struct content *content, size_t from, size_t count)
+void depot_write(struct depot *depot, struct content *content, size_t from, size_t count)
 {
     static uint64_t seed;
-    if (!catalogue_find(yard->catalogue, TAPE, NULL))
-        yard_create(yard);
-    struct cartridge *cartridge = yard_take(yard);
+    if (!catalogue_find(depot->catalogue, TAPE, NULL))
+        depot_create(depot);
+    struct cartridge *cartridge = depot_take(depot);
     expect_success(cartridge_truncate(cartridge, 0, from, &test_error));
     for (content->count = from; content->count < from + count; content->count++) {
         content->samples[content->count] = (struct sample){BLOCK_LENGTH, ++seed};
         ensure(tape_append(cartridge, 0, &content->samples[content->count], 1) == 0);
     }
-    yard_release(yard, cartridge);
+    depot_release(depot, cartridge);
 }
 
-void expect_content(struct yard *yard, const struct content *content)
+void expect_content(struct depot *depot, const struct content *content)
 {
-    struct cartridge *cartridge = yard_take(yard);
+    struct cartridge *cartridge = depot_take(depot);
     ck_assert_uint_eq(tape_compare(cartridge, 0, content->samples, content->count), 0);
-    yard_release(yard, cartridge);
+    depot_release(depot, cartridge);
 }
 
-struct cartridge_summary yard_summary(struct yard *yard)
+struct cartridge_summary depot_summary(struct depot *depot)
 {
     struct cartridge_summary summary;
-    ck_assert(catalogue_find(yard->catalogue, TAPE, &summary));
+    ck_assert(catalogue_find(depot->catalogue, TAPE, &summary));
     return summary;
 }
 
-int yard_move(struct yard *yard,
-              int (*move)(struct vault *, const struct vault_request *, struct vault_outcome *,
-                          struct error *),
-              struct vault_request request)
+int depot_move(struct depot *depot,
+               int (*move)(struct vault *, const struct vault_request *, struct vault_outcome *,
+                           struct error *),
+               struct vault_request request)
 {
-    return move(yard->vault, &request, &yard->outcome, &test_error);
+    return move(depot->vault, &request, &depot->outcome, &test_error);
 }
 
 static int note_entry(void *text, const struct vault_entry *entry)
@@ -111,10 +111,10 @@ static int note_entry(void *text, const struct vault_entry *entry)
     return 0;
 }
 
-const char *yard_list(struct yard *yard)
+const char *depot_list(struct depot *depot)
 {
     char *text = test_alloc(LISTING_SIZE);
-    return vault_list(yard->vault, note_entry, text, NULL, &test_error) < 0 ? NULL : text;
+    return vault_list(depot->vault, note_entry, text, NULL, &test_error) < 0 ? NULL : text;
 }
 
 int bind_loopback(uint16_t *port)

@@ -7,10 +7,10 @@
 #define TAPE "VT0001L8"
 
 enum {
-    YARD_SAMPLES_MAX = 1200
+    DEPOT_SAMPLES_MAX = 1200
 };
 
-struct yard {
+struct depot {
     const char *directory;
     struct vault_settings settings;
     struct catalogue *catalogue;
@@ -20,36 +20,36 @@ struct yard {
 
 /* What TAPE is to hold. Each block fills a segment of its own. */
 struct content {
-    struct sample samples[YARD_SAMPLES_MAX];
+    struct sample samples[DEPOT_SAMPLES_MAX];
     size_t count;
 };
 
 /* For http://127.0.0.1:PORT, with one attempt at each request. */
 struct vault_settings settings_for_port(uint16_t port);
 /* Closed when the test ends. */
-struct yard *yard_open(const char *name, struct vault_settings settings);
-/* As a restart does, with yard->settings as they are by then. */
-void yard_reopen(struct yard *yard);
+struct depot *depot_open(const char *name, struct vault_settings settings);
+/* As a restart does, with depot->settings as they are by then. */
+void depot_reopen(struct depot *depot);
 
-void yard_create(struct yard *yard);
+void depot_create(struct depot *depot);
 /* Overwrites TAPE from object `from` with blocks that no other call writes. */
-void yard_write(struct yard *yard, struct content *content, size_t from, size_t count);
-void expect_content(struct yard *yard, const struct content *content);
-struct cartridge *yard_take(struct yard *yard);
-void yard_release(struct yard *yard, struct cartridge *cartridge);
-struct cartridge_summary yard_summary(struct yard *yard);
+void depot_write(struct depot *depot, struct content *content, size_t from, size_t count);
+void expect_content(struct depot *depot, const struct content *content);
+struct cartridge *depot_take(struct depot *depot);
+void depot_release(struct depot *depot, struct cartridge *cartridge);
+struct cartridge_summary depot_summary(struct depot *depot);
 
-/* Of TAPE. The arguments are fields of the request: push(yard, .force = true). */
-#define push(yard, ...) yard_move(yard, vault_push, (struct vault_request){TAPE, __VA_ARGS__})
-#define pull(yard, ...) yard_move(yard, vault_pull, (struct vault_request){TAPE, __VA_ARGS__})
+/* Of TAPE. The arguments are fields of the request: push(depot, .force = true). */
+#define push(depot, ...) depot_move(depot, vault_push, (struct vault_request){TAPE, __VA_ARGS__})
+#define pull(depot, ...) depot_move(depot, vault_pull, (struct vault_request){TAPE, __VA_ARGS__})
 #define plain .force = false
-int yard_move(struct yard *yard,
-              int (*move)(struct vault *, const struct vault_request *, struct vault_outcome *,
-                          struct error *),
-              struct vault_request request);
+int depot_move(struct depot *depot,
+               int (*move)(struct vault *, const struct vault_request *, struct vault_outcome *,
+                           struct error *),
+               struct vault_request request);
 
 /* "BARCODE=state;" for each cartridge, or null after a failure. */
-const char *yard_list(struct yard *yard);
+const char *depot_list(struct depot *depot);
 
 /* A socket of this test's own on loopback. One that does not listen refuses connections. */
 int bind_loopback(uint16_t *port);
