@@ -1,4 +1,5 @@
 /* Two hosts and one drive: reservations, resets, and who hears of lost data. */
+#include "tests/scsi/persistent.h"
 #include "tests/support/crash.h"
 #include "tests/tape/drive_rig.h"
 
@@ -42,22 +43,19 @@ static void expect_conflicts(struct host *host, enum passes needed)
     }
 }
 
-#define PERSISTENT_OUT(action, type, key, new_key) \
-    CDB(0x5f, action, type, 0, 0, BE32(24), 0), OUT(BYTES(BE64(key), BE64(new_key), BE64(0)))
-
 TEST(each_command_passes_the_reservations_that_ssc_lets_it)
 {
     struct drive_rig *rig = start_drive(0);
     struct host *alice = rig->host, *bob = drive_rig_host(rig, "bob");
 
-    expect_good(alice, CDB(0x16, 0, 0, 0, 0, 0));
+    expect_good(alice, RESERVE_6);
     expect_conflicts(bob, ALL);
-    expect_good(alice, CDB(0x17, 0, 0, 0, 0, 0));
-    expect_good(alice, PERSISTENT_OUT(0, 0, 0, 7));
-    expect_good(alice, PERSISTENT_OUT(1, 1, 7, 0));
+    expect_good(alice, RELEASE_6);
+    expect_good(alice, PR_OUT(REGISTER, 0, 0, 7));
+    expect_good(alice, PR_OUT(RESERVE, 1, 7, 0));
     expect_conflicts(bob, WRITE_EXCLUSIVE);
-    expect_good(alice, PERSISTENT_OUT(2, 1, 7, 0));
-    expect_good(alice, PERSISTENT_OUT(1, 3, 7, 0));
+    expect_good(alice, PR_OUT(RELEASE, 1, 7, 0));
+    expect_good(alice, PR_OUT(RESERVE, 3, 7, 0));
     expect_conflicts(bob, ALL);
     ck_assert_int_eq(mechanism_take_out(rig->drive), 0);
 }
