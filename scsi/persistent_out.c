@@ -147,10 +147,13 @@ static enum sense preempt(struct request *request)
 {
     struct persistent_state *next = &request->next;
     const struct registration *holder = sole_holder(next);
-    bool takes_over = type_is_held_by_all(next->type)
-                          ? request->action_key == 0
-                          : holder && holder->key == request->action_key;
+    bool early = request->task->lu->reservations->limits.early_rules;
+    bool takes_over = type_is_held_by_all(next->type) ? request->action_key == 0
+                      : holder                        ? holder->key == request->action_key
+                                                      : early;
 
+    if (early && request->action_key == 0)
+        return SENSE_CONFLICT;
     if (!takes_over && request->action_key == 0)
         return refuse_parameter(request->task, 8, WHOLE_BYTE);
     enum sense result = takes_over ? check_scope_and_type(request) : SENSE_NONE;
@@ -163,12 +166,13 @@ static enum sense preempt(struct request *request)
         if (request->action_key && entry->key != request->action_key)
             continue;
         matched = true;
-        if (entry != request->own || !takes_over)
+        if (entry != request->own || !(takes_over || early))
             entry->key = 0;
     }
-    request->to_removed = SENSE_REGISTRATIONS_PREEMPTED;
+    request->to_removed =
+        early && takes_over ? SENSE_RESERVATIONS_PREEMPTED : SENSE_REGISTRATIONS_PREEMPTED;
     if (takes_over) {
-        if (next->type != request->type)
+        if (next->type != TYPE_NONE && next->type != request->type)
             request->to_remaining = SENSE_RESERVATIONS_RELEASED;
         set_reservation(request, request->type, request->own);
     }

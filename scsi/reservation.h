@@ -18,6 +18,11 @@ struct persistent_limits {
     uint16_t types; /* bit n for type n */
     unsigned registrations;
     bool survives_power_loss; /* APTPL */
+    /*
+     * As in the drafts of SPC-2: PREEMPT also takes a unit that nobody has reserved, tells those it
+     * takes it from with 2A/03 and spares its sender's key; any reset zeroes the generation.
+     */
+    bool early_rules;
 };
 
 void lu_limit_persistent(struct lu *lu, const struct persistent_limits *limits);

@@ -114,19 +114,23 @@ enum sense spc_release(struct task *task)
         return SENSE_CONFLICT;
     enum sense result = claim_from_task(task, &claim);
     if (!result && claim_equal(&claim, lu_unit_claim(task->lu)))
-        reservations_reset(task->lu);
+        set_unit_claim(task->lu, (struct claim){0});
     return result;
 }
 
 void reservations_reset(struct lu *lu)
 {
     set_unit_claim(lu, (struct claim){0});
+    pthread_mutex_lock(&lu->lock);
+    if (lu->reservations->limits.early_rules)
+        lu->reservations->persistent.generation = 0;
+    pthread_mutex_unlock(&lu->lock);
 }
 
 void reservations_nexus_lost(struct lu *lu, const struct nexus *nexus)
 {
     if (lu_unit_claim(lu)->maker == nexus)
-        reservations_reset(lu);
+        set_unit_claim(lu, (struct claim){0});
 }
 
 /* clang-format off */
