@@ -111,7 +111,6 @@ void lu_reset(struct lu *lu, enum sense attention)
 static void forget_host(struct nexus *nexus, void *unused)
 {
     (void)unused;
-    nexus_abort_locked(nexus, NULL);
     nexus->attention_count = 0;
 }
 

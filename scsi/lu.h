@@ -153,7 +153,7 @@ void lu_cancel(struct lu *lu, struct job *job);
 
 /* With the turn: the effects of a logical unit reset, announced with this unit attention. */
 void lu_reset(struct lu *lu, enum sense attention);
-/* With the turn: also aborts queued tasks, and forgets what does not survive a power cut. */
+/* With the turn: also forgets what does not survive a power cut. Queued tasks meet 6/29/00. */
 void lu_power_cycle(struct lu *lu);
 
 void lu_set_revision(struct lu *lu, const char *revision);

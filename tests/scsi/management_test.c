@@ -119,3 +119,14 @@ TEST(commands_wait_for_whoever_has_the_turn)
     lu_end_turn(&device->lu);
     ck_assert_uint_eq(rig_finish(alpha)->status, 0x00);
 }
+
+TEST(power_cycle_answers_queued_commands_with_its_attention)
+{
+    start();
+    lu_take_turn(&device->lu);
+    rig_begin(alpha, SAMPLE_WRITE);
+    lu_power_cycle(&device->lu);
+    lu_end_turn(&device->lu);
+    ck_assert_uint_eq(answer_code(rig_finish(alpha)), 0x062900);
+    ck_assert_uint_eq(device->writes, 0);
+}
