@@ -1,6 +1,6 @@
 /*
  * Cartridges that enter and leave a library. A library holds one only while its inventory lists it
- * and the cartridge names that library as its home: so no two ever do, whichever are running.
+ * and the cartridge names no other as its home: so no two ever do, whichever are running.
  */
 #include <errno.h>
 

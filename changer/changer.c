@@ -228,6 +228,8 @@ static const char *state_name(const struct changer *changer, const struct change
         return "jammed";
     if (changer->moving)
         return "moving";
+    if (changer->awaited_drive)
+        return "waiting";
     if (view->offline)
         return "offline";
     if (view->port_open || view->port_extended)

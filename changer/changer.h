@@ -26,9 +26,11 @@ enum changer_layout {
 struct changer_traits {
     const char *name;
     enum changer_layout layout;
-    const char *drive_model;  /* the default */
-    const char *drive_family; /* a drive model's name must contain this; null for any */
-    unsigned serial_digits;   /* if not 0, a serial is a number: make one of this many digits */
+    const char *drive_model;   /* the default */
+    const char *drive_family;  /* a drive model's name must contain this; null for any */
+    unsigned serial_digits;    /* if not 0, a serial is a number: make one of this many digits */
+    const char *serial_prefix; /* what a serial that is made starts with, or null */
+    unsigned serial_most;      /* if not 0, how many characters its INQUIRY data has room for */
 };
 
 struct changer_plan {
@@ -157,7 +159,8 @@ struct cartridge_view {
 struct changer_view {
     uint64_t changes;
     struct shape shape; /* with the addresses that hosts see at present */
-    /* "ready", "moving", "scanning", "offline", "door-open", "port-open" or "jammed". */
+    /* "ready", "moving", "waiting" (for an eject), "scanning", "offline", "door-open", "port-open"
+     * or "jammed". */
     const char *state;
     bool offline, door_open, port_open, port_extended, jammed;
     const char *temperature; /* "ok", "warning" or "over"; null when the model has no sensor */

@@ -6,6 +6,11 @@
 #include "scsi/tapealert.h"
 #include "tape/mechanism.h"
 
+/* Hosts give up on INITIALIZE ELEMENT STATUS in the end, however large the library. */
+enum {
+    LONGEST_SCAN_MS = 300000
+};
+
 const char *const temperature_names[TEMPERATURES] = {"ok", "warning", "over"};
 
 enum sense changer_readiness(struct changer *changer)
@@ -45,7 +50,9 @@ uint64_t changer_duration(const struct changer *changer, uint64_t milliseconds)
 uint64_t changer_scan_duration(const struct changer *changer, size_t elements)
 {
     const struct changer_model *model = changer->model;
-    return changer_duration(changer, model->times.scan + elements * model->times.scan_per_element);
+    uint64_t time = model->times.scan + elements * model->times.scan_per_element;
+
+    return changer_duration(changer, MIN(time, LONGEST_SCAN_MS));
 }
 
 static void end_scan(struct lu *lu, struct job *job)

@@ -55,13 +55,13 @@ static void initialize_capabilities(struct lu *lu, uint8_t *page)
         READS_VOLUME_TAGS = 0x02
     };
 
-    capabilities_page.initialize(lu, page);
+    smc_initialize_capabilities(lu, page);
     page[3] = READS_VOLUME_TAGS;
 }
 
 static const struct mode_page own_capabilities_page = {
     .code = 0x1f,
-    .length = 20,
+    .length = CAPABILITIES_PAGE_LENGTH,
     .initialize = initialize_capabilities,
 };
 

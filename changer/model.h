@@ -57,6 +57,8 @@ enum changer_feature {
     CHANGER_PLAIN_VOLUME_TAGS = 1 << 11,
     /* The first addresses are the device's own, and cannot be configured. */
     CHANGER_FIXED_ADDRESSES = 1 << 12,
+    /* The operator's cartridges pass a mail slot that is no element, so the picker must work. */
+    CHANGER_HIDDEN_MAIL_SLOT = 1 << 13,
 };
 
 /* How a drive's descriptor names it. */

@@ -89,7 +89,7 @@ const struct mode_page fixed_address_page = {
 const struct mode_page geometry_page = {.code = 0x1e, .length = 4};
 
 /* Each type has a bit, and a byte in the table of moves and in that of exchanges. */
-static void initialize_capabilities(struct lu *lu, uint8_t *page)
+void smc_initialize_capabilities(struct lu *lu, uint8_t *page)
 {
     enum {
         STORES_AT = 2,
@@ -113,6 +113,6 @@ static void initialize_capabilities(struct lu *lu, uint8_t *page)
 
 const struct mode_page capabilities_page = {
     .code = 0x1f,
-    .length = 20,
-    .initialize = initialize_capabilities,
+    .length = CAPABILITIES_PAGE_LENGTH,
+    .initialize = smc_initialize_capabilities,
 };

@@ -163,13 +163,24 @@ static struct element *free_mail_slot(const struct inventory *inventory)
     return NULL;
 }
 
+static int check_picker_serves(const struct request *request)
+{
+    struct changer *changer = request->changer;
+
+    if (!changer_has(changer, CHANGER_HIDDEN_MAIL_SLOT) || !robot_refusal(changer))
+        return 0;
+    return failure(request->error, EIO, "library %s cannot reach its mail slot: %s",
+                   changer->library,
+                   changer->jammed ? "the picker is jammed" : "the library is too hot");
+}
+
 static int insert(const struct request *request)
 {
     struct changer *changer = request->changer;
     struct inventory *inventory = &changer->inventory;
     struct element *mail_slot = free_mail_slot(inventory);
 
-    int result = mail_slot ? check_port_opens(request) : 0;
+    int result = mail_slot ? check_port_opens(request) : check_picker_serves(request);
     if (result == 0)
         result = changer_take_in(changer, request->arguments, 1, mail_slot, request->error);
     if (result < 0)
@@ -198,6 +209,8 @@ static int remove_cartridge(const struct request *request)
     bool at_hand = inventory_is_absent(&changer->inventory, element) ||
                    (holding->place.type == ELEMENT_MAILSLOT && changer->port_open);
     int result = at_hand ? 0 : check_not_prevented(request);
+    if (result == 0 && !at_hand)
+        result = check_picker_serves(request);
     if (result == 0)
         result = changer_shelve(changer, holding, request->error);
     if (result == 0)

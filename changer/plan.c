@@ -106,6 +106,9 @@ static int check_identity(const struct changer_plan *plan, const char **setting,
         !parse_number(serial, 10, model->partitions ? highest_serial : UINT64_MAX, &number))
         return failure(error, EINVAL, "the serial of model %s is a number: give %u digits",
                        model->traits.name, model->traits.serial_digits);
+    if (model->traits.serial_most && strlen(serial) > model->traits.serial_most)
+        return failure(error, EINVAL, "the serial of model %s has %u characters at most",
+                       model->traits.name, model->traits.serial_most);
 
     *setting = "partition";
     if (plan->partition && !model->partitions)

@@ -49,16 +49,22 @@ static int make_tapes(struct changer *changer, const struct changer_settings *se
     return 0;
 }
 
-/* Why the library cannot claim a cartridge that it lists, or null. */
-static const char *reason_to_let_go(struct changer *changer, const char *barcode)
+/* Claims a cartridge that the inventory lists, or says why it cannot. */
+static const char *claim(struct changer *changer, const char *barcode)
 {
     struct cartridge_summary summary;
+    struct error error;
 
     if (!catalogue_find(changer->yard->catalogue, barcode, &summary))
         return "is gone from the data directory";
-    if (summary.damaged ? yard_locate(changer->yard, barcode, NULL)
-                        : strcmp(summary.home, changer->library) != 0)
+    if (yard_locate(changer->yard, barcode, NULL) ||
+        (summary.home[0] && strcmp(summary.home, changer->library) != 0))
         return "was taken elsewhere meanwhile";
+
+    /* Where it names no home, or its label is damaged, nobody has a better claim. */
+    if (!summary.damaged &&
+        catalogue_set_home(changer->yard->catalogue, barcode, changer->library, &error) < 0)
+        log_warning("%s: %s", changer->lu.name, error.text);
     return NULL;
 }
 
@@ -67,7 +73,7 @@ static void drop_strangers(struct changer *changer)
     struct inventory *inventory = &changer->inventory;
 
     for (size_t i = inventory->held; i-- > 0;) {
-        const char *reason = reason_to_let_go(changer, inventory->holdings[i]->barcode);
+        const char *reason = claim(changer, inventory->holdings[i]->barcode);
         if (!reason)
             continue;
         log_warning("%s: %s %s", changer->lu.name, inventory->holdings[i]->barcode, reason);

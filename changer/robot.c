@@ -6,7 +6,7 @@
 #include "scsi/tapealert.h"
 #include "tape/mechanism.h"
 
-#define EJECT_POLL (10 * MILLISECOND)
+#define POLL (10 * MILLISECOND)
 #define SENSE_OVER_TEMPERATURE SENSE_CODE(KEY_HARDWARE_ERROR, 0x0b, 0x01)
 
 enum sense robot_refusal(struct changer *changer)
@@ -37,6 +37,17 @@ static void release_handler(struct changer *changer)
     pthread_mutex_unlock(&changer->frame->handler);
 }
 
+/* Cut short by an abort, and by the panel's power cycle, which waits for the turn. */
+static enum sense pause_for(struct task *task, uint64_t duration)
+{
+    uint64_t now = clock_now(), deadline = clock_after(duration);
+
+    for (; duration && now < deadline; now = clock_now())
+        if (changer_of(task->lu)->power_cuts || !task_sleep(task, MIN(deadline - now, POLL)))
+            return SENSE_ABORTED;
+    return SENSE_NONE;
+}
+
 enum sense robot_travel(struct task *task, uint64_t duration)
 {
     struct changer *changer = changer_of(task->lu);
@@ -46,7 +57,7 @@ enum sense robot_travel(struct task *task, uint64_t duration)
         result = take_handler(changer);
     if (result)
         return result;
-    result = task_sleep(task, duration) ? SENSE_NONE : SENSE_ABORTED;
+    result = pause_for(task, duration);
     release_handler(changer);
     return result;
 }
@@ -142,16 +153,19 @@ static enum sense await_eject(struct changer *changer, const struct transfer *tr
     uint64_t deadline = clock_after(changer->plan.eject_wait);
     enum sense result = SENSE_NONE;
 
-    if (!drive || !transfer->task || !changer_has(changer, CHANGER_WAITS_FOR_EJECT))
+    if (!drive || !transfer->task || !changer_has(changer, CHANGER_WAITS_FOR_EJECT) ||
+        mechanism_is_ejected(drive))
         return SENSE_NONE;
+    changer->awaited_drive = transfer->from->place.index + 1U;
+    changer->changes++;
     while (!result && !mechanism_is_ejected(drive)) {
-        changer->awaited_drive = transfer->from->place.index + 1U;
         if (clock_now() >= deadline)
             result = refuse(transfer, changer->model->senses.stuck, SOURCE_AT);
-        else if (changer->power_cuts || !task_sleep(transfer->task, EJECT_POLL))
-            result = SENSE_ABORTED;
+        else
+            result = pause_for(transfer->task, POLL);
     }
     changer->awaited_drive = 0;
+    changer->changes++;
     if (result && mechanism_removal_refusal(drive, NULL) == SENSE_LOAD_FAILED)
         tapealert_raise(&changer->lu, TAPEALERT(ALERT_PICK_RETRY));
     return result;

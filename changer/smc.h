@@ -84,7 +84,8 @@ void smc_drop_reservations(struct changer *changer, const struct nexus *maker);
 
 /* pages.c */
 enum {
-    ADDRESS_PAGE_LENGTH = 20
+    ADDRESS_PAGE_LENGTH = 20,
+    CAPABILITIES_PAGE_LENGTH = 20
 };
 
 /* Where a page keeps each type's first address, with the count after it. */
@@ -106,3 +107,4 @@ void smc_initialize_address_page(struct lu *lu, uint8_t *page);
 extern const struct mode_page geometry_page;
 /* Page 1Fh: moves, and exchanges if the model has the command, among all that can store. */
 extern const struct mode_page capabilities_page;
+void smc_initialize_capabilities(struct lu *lu, uint8_t *page);

@@ -1,25 +1,18 @@
 /* A logical library of the Qualstar XLS, in XLS-8000 mode. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "base/bytes.h"
 #include "base/clock.h"
 #include "base/text.h"
 #include "changer/smc.h"
+#include "changer/xls_pages.h"
 #include "scsi/housekeeping.h"
 #include "scsi/inquiry.h"
+#include "scsi/log_page.h"
 #include "scsi/spc.h"
-#include "scsi/tapealert.h"
 
 enum {
-    PORT_SLOTS = 10,
-    EXTERNAL_DATA_LENGTH = 32,
-    ALERT_PAGE = 0x2e,
-    RESERVE_10 = 0x56,
-};
-
-struct xls_state {
-    uint8_t external_data[EXTERNAL_DATA_LENGTH];
+    PORT_SLOTS = 10
 };
 
 struct xls_host {
@@ -184,7 +177,7 @@ static enum sense log_sense(struct task *task)
     if (task->cdb[2] >> 6 != CUMULATIVE)
         return refuse_cdb(task, 2, 7);
     /* No parameter is sent in part. */
-    if ((task->cdb[2] & 0x3f) == ALERT_PAGE && task->length > HEADER_LENGTH &&
+    if ((task->cdb[2] & 0x3f) == XLS_ALERT_PAGE && task->length > HEADER_LENGTH &&
         !task_begin_reply(task, task->length - (task->length - HEADER_LENGTH) % FLAG_LENGTH))
         return SENSE_BUSY;
     return spc_log_sense(task);
@@ -228,7 +221,7 @@ static const struct command commands[] = {
      .shown = {CDB_NUMBER("to", 4, 2)}},
     {"LOG SENSE", log_sense, 10, {0x4d, 0x03, 0xff, 0x00, 0x00, 0xff, 0xff, 0xff, 0xff},
      ACCESS_WRITE, OP_REPLY, {7, 2}, {CDB_BITS("page", 2, 0x3f)}},
-    {"RESERVE(10)", reserve_10, 10, {RESERVE_10, 0x13, 0xff, 0xff, [7] = 0xff, 0xff}, ACCESS_ANYONE,
+    {"RESERVE(10)", reserve_10, 10, {0x56, 0x13, 0xff, 0xff, [7] = 0xff, 0xff}, ACCESS_ANYONE,
      OP_DATA_OUT, {7, 2}, {SHOWN_BY_RESERVE}},
     {"REPORT LUNS", report_luns, 12, {0xa0, [6] = 0xff, 0xff, 0xff, 0xff}, ACCESS_ANYONE,
      OP_REPLY | OP_KEEPS_ATTENTION, {6, 4}},
@@ -245,134 +238,13 @@ static const struct command commands[] = {
 };
 /* clang-format on */
 
-static const struct mode_page alert_mode_page = {
-    .code = 0x1c,
-    .length = 12,
-    .defaults = (const uint8_t[12]){[2] = 0x08},
-    .changeable = (const uint8_t[12]){[2] = 0x08},
-    .savable = true,
-};
-
-/* A count that is too low is ignored. */
-static struct shape wanted_shape(struct lu *lu, const uint8_t *page)
-{
-    struct shape shape = smc_load_shape(page, smc_address_layout);
-    memcpy(shape.count, changer_of(lu)->plan.shape.count, sizeof shape.count);
-    return shape;
-}
-
-static size_t report_addresses(struct lu *lu, enum page_control control, uint8_t *page)
-{
-    struct shape shape = wanted_shape(lu, page);
-    if (control != PAGE_CHANGEABLE)
-        smc_store_shape(page, smc_address_layout, &shape);
-    return ADDRESS_PAGE_LENGTH;
-}
-
-static enum sense check_addresses(const struct mode_change *change)
-{
-    size_t pickers_at = smc_address_layout[ELEMENT_PICKER] + 2U;
-    struct shape shape = wanted_shape(change->lu, change->page);
-
-    if (change->length == ADDRESS_PAGE_LENGTH && load_be16(change->page + pickers_at) != 1)
-        return mode_refuse(change, pickers_at, WHOLE_BYTE);
-    return smc_check_shape(change, smc_address_layout, &shape);
-}
-
-static enum sense apply_addresses(const struct mode_change *change)
-{
-    struct shape shape = wanted_shape(change->lu, change->page);
-    smc_set_addresses(changer_of(change->lu), &shape);
-    return SENSE_NONE;
-}
-
-static const struct mode_page address_page = {
-    .code = 0x1d,
-    .length = ADDRESS_PAGE_LENGTH,
-    .changeable =
-        (const uint8_t[ADDRESS_PAGE_LENGTH]){
-            [2] = 0xff, 0xff, [6] = 0xff, 0xff, [10] = 0xff, 0xff, [14] = 0xff, 0xff},
-    .savable = true,
-    .checks_itself = true,
-    .initialize = smc_initialize_address_page,
-    .report = report_addresses,
-    .check = check_addresses,
-    .apply = apply_addresses,
-};
-
-/* The External Data page is saved with or without SP, so it has a file of its own. */
-static const struct state_format external_format = {"TYXLSEXT", 1, EXTERNAL_DATA_LENGTH};
-
-static size_t report_external_data(struct lu *lu, enum page_control control, uint8_t *page)
-{
-    const struct xls_state *state = changer_of(lu)->model_state;
-
-    if (control == PAGE_CHANGEABLE)
-        memset(page + 2, 0xff, EXTERNAL_DATA_LENGTH);
-    else if (control != PAGE_DEFAULT)
-        memcpy(page + 2, state->external_data, EXTERNAL_DATA_LENGTH);
-    return 2 + EXTERNAL_DATA_LENGTH;
-}
-
-static enum sense apply_external_data(const struct mode_change *change)
-{
-    struct xls_state *state = changer_of(change->lu)->model_state;
-    if (!change->task)
-        return SENSE_NONE;
-
-    enum sense result = lu_save_state(change->lu, "external", &external_format, change->page + 2,
-                                      EXTERNAL_DATA_LENGTH);
-    if (!result)
-        memcpy(state->external_data, change->page + 2, EXTERNAL_DATA_LENGTH);
-    return result;
-}
-
-static const struct mode_page external_data_page = {
-    .code = 0x3e,
-    .length = 2 + EXTERNAL_DATA_LENGTH,
-    .savable = true,
-    .report = report_external_data,
-    .apply = apply_external_data,
-};
-
-static void put_alerts(struct log_writer *log)
-{
-    tapealert_put_flags(log, LOG_DISABLE_SAVE);
-}
-
-static void put_event_history(struct log_writer *log)
-{
-    static const char notice[] = "Events are kept in the Tapeyard server's log.";
-    put_bytes(log->out, notice, strlen(notice));
-}
-
-static const struct log_page log_pages[] = {
-    {.code = ALERT_PAGE, .build = put_alerts},
-    {.code = 0x32, .build = put_event_history},
-};
-
 static int set_up(struct changer *changer, struct error *error)
 {
-    static const struct mode_page *const pages[] = {&alert_mode_page, &address_page, &geometry_page,
-                                                    &capabilities_page, &external_data_page};
-    struct xls_state *state = changer->model_state;
-    struct lu *lu = &changer->lu;
-    struct state saved;
-
-    lu_add_commands(lu, spc_basic_commands);
-    lu_add_commands(lu, volume_tag_commands);
-    lu_add_commands(lu, long_reserve_commands);
-    lu_add_commands(lu, commands);
-    for (size_t i = 0; i < COUNT_OF(pages); i++)
-        mode_add_page(lu, pages[i]);
-    for (size_t i = 0; i < COUNT_OF(log_pages); i++)
-        log_add_page(lu, &log_pages[i]);
-
-    int result = lu_load_state(lu, "external", &external_format, &saved, error);
-    if (saved.length == EXTERNAL_DATA_LENGTH)
-        memcpy(state->external_data, saved.data, saved.length);
-    free(saved.data);
-    return result;
+    lu_add_commands(&changer->lu, spc_basic_commands);
+    lu_add_commands(&changer->lu, volume_tag_commands);
+    lu_add_commands(&changer->lu, long_reserve_commands);
+    lu_add_commands(&changer->lu, commands);
+    return xls_add_pages(changer, error);
 }
 
 /* clang-format off */
