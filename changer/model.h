@@ -127,3 +127,4 @@ struct changer_model {
 };
 
 extern const struct changer_model generic_model, xls_model, draft_model;
+extern const struct changer_model superloader_lto_model, superloader_dlt_model;

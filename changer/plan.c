@@ -7,7 +7,8 @@
 #include "base/text.h"
 #include "changer/yard.h"
 
-static const struct changer_model *const models[] = {&generic_model, &xls_model, &draft_model};
+static const struct changer_model *const models[] = {
+    &generic_model, &xls_model, &draft_model, &superloader_lto_model, &superloader_dlt_model};
 
 static const char *const count_keys[ELEMENT_TYPES] = {NULL, "model", "slots", "mailslots",
                                                       "drives"};
