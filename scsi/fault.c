@@ -66,7 +66,8 @@ int fault_add(struct lu *lu, struct fault *fault, struct error *error)
         return failure_errno(error, ENOMEM, "cannot add a fault");
 
     bool at_once = fires_at_once(fault);
-    fault->id = ++last_id;
+    if (!fault->id)
+        fault->id = ++last_id;
     fault->matched = 0;
     fault->fired = at_once;
     *armed = (struct armed_fault){.fault = *fault, .random_state = fault->seed};

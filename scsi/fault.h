@@ -54,7 +54,7 @@ struct fault {
 
 /* Refuses what the unit could never fire. */
 MUST_CHECK int fault_check(const struct lu *lu, const struct fault *fault, struct error *error);
-/* Checks it too. Sets fault->id, which is unique among all units. */
+/* Checks it too. Where fault->id is 0, it gets one that is unique among all units. */
 MUST_CHECK int fault_add(struct lu *lu, struct fault *fault, struct error *error);
 /* An id of 0 means all. Returns how many there were. */
 size_t fault_clear(struct lu *lu, uint64_t id);
