@@ -30,9 +30,9 @@ fails_with() {
 	! "${@:2}" 2>&1 | tee /run/printed && grep -qE -- "$1" /run/printed
 }
 
-# never_prints PATTERN COMMAND...: COMMAND succeeds, and its output does not match in either case.
+# never_prints PATTERN COMMAND...: COMMAND succeeds, and no line matches the Perl expression.
 never_prints() {
-	prints . "${@:2}" && ! grep -iE -- "$1" /run/printed | sed 's/^/unwanted: /'
+	prints . "${@:2}" && ! grep -iP -- "$1" /run/printed | sed 's/^/unwanted: /'
 }
 
 # serve [KEY=VALUE]...: starts a server on an empty data directory, with these library settings.
