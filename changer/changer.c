@@ -8,7 +8,6 @@
 #include "base/thread.h"
 #include "changer/smc.h"
 #include "changer/yard.h"
-#include "scsi/tapealert.h"
 #include "tape/mechanism.h"
 
 static enum sense condition(struct task *task)
@@ -29,6 +28,7 @@ static void reset(struct lu *lu)
     smc_drop_reservations(changer, NULL);
     smc_forget_tags(changer);
     tapealert_clear(lu, UINT64_MAX);
+    changer->own_alerts = 0;
     changer_update_alerts(changer);
     if (changer->model->personality.reset)
         changer->model->personality.reset(lu);

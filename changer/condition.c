@@ -3,7 +3,6 @@
 
 #include "base/clock.h"
 #include "changer/engine.h"
-#include "scsi/tapealert.h"
 #include "tape/mechanism.h"
 
 /* Hosts give up on INITIALIZE ELEMENT STATUS in the end, however large the library. */
@@ -12,6 +11,18 @@ enum {
 };
 
 const char *const temperature_names[TEMPERATURES] = {"ok", "warning", "over"};
+
+void changer_raise_alerts(struct changer *changer, uint64_t flags)
+{
+    changer->own_alerts |= flags;
+    tapealert_raise(&changer->lu, flags);
+}
+
+void changer_clear_alerts(struct changer *changer, uint64_t flags)
+{
+    tapealert_clear(&changer->lu, flags & changer->own_alerts);
+    changer->own_alerts &= ~flags;
+}
 
 enum sense changer_readiness(struct changer *changer)
 {
@@ -38,7 +49,7 @@ enum sense changer_admit(struct task *task)
 
     /* TEST UNIT READY only asks: no operation has failed. */
     if (changer->frame->door_open && task->cdb[0])
-        tapealert_raise(task->lu, TAPEALERT(ALERT_DOOR));
+        changer_raise_alerts(changer, TAPEALERT(ALERT_DOOR));
     return changer_readiness(changer);
 }
 
@@ -197,9 +208,9 @@ void changer_describe(struct changer *changer, const struct element *element,
 static void set_alerts(struct changer *changer, uint64_t flags, bool raised)
 {
     if (!raised)
-        tapealert_clear(&changer->lu, flags);
+        changer_clear_alerts(changer, flags);
     else if (flags & ~tapealert_standing(&changer->lu))
-        tapealert_raise(&changer->lu, flags);
+        changer_raise_alerts(changer, flags);
 }
 
 static bool any_unreadable(const struct changer *changer)

@@ -8,6 +8,7 @@
 #include "changer/inventory_file.h"
 #include "changer/model.h"
 #include "scsi/nexus.h"
+#include "scsi/tapealert.h"
 
 /* TapeAlert flags of a library. */
 enum {
@@ -60,6 +61,7 @@ struct changer {
     bool tags_were_sent;
     unsigned tag_action; /* of the last SEND VOLUME TAG */
     enum sense after_scan[4];
+    uint64_t own_alerts;
     uint64_t scan_ends;
     struct job scan_job, door_job;
 
@@ -139,6 +141,9 @@ static inline struct drive *changer_drive(const struct changer *changer,
 
 /* condition.c */
 
+/* TapeAlert flags. A remedy clears only what the engine raised, and not what a fault did. */
+void changer_raise_alerts(struct changer *changer, uint64_t flags);
+void changer_clear_alerts(struct changer *changer, uint64_t flags);
 /* What TEST UNIT READY is to answer. */
 enum sense changer_readiness(struct changer *changer);
 /* The engine's admit(): commands with OP_NEEDS_READY get changer_readiness. */

@@ -65,6 +65,15 @@ static const struct mode_page own_capabilities_page = {
     .initialize = initialize_capabilities,
 };
 
+/* SMC-3 has no bus address for a drive, and Linux complains of one that it has yet to scan. */
+static void amend_status(struct changer *changer, const struct element *element,
+                         struct element_status *status)
+{
+    (void)changer;
+    (void)element;
+    status->bus[0] = 0;
+}
+
 static int set_up(struct changer *changer, struct error *error)
 {
     static const struct command *const tables[] = {
@@ -129,5 +138,6 @@ const struct changer_model generic_model = {
                    .drive_failed = 0x0800, .drive_stuck = 0x5300},
     .personality.command_set_version = SMC3_VERSION,
     .set_up = set_up,
+    .amend_status = amend_status,
 };
 /* clang-format on */

@@ -25,7 +25,7 @@ static enum sense take_endpoint(struct task *task, unsigned byte, bool may_be_pi
                                 struct element **element)
 {
     enum sense result = take_element(task, byte, element);
-    if (!result && (*element)->place.type == ELEMENT_PICKER && !may_be_picker)
+    if (*element && (*element)->place.type == ELEMENT_PICKER && !may_be_picker)
         return refuse_cdb_field(task, SENSE_INVALID_ELEMENT, byte, WHOLE_BYTE);
     return result;
 }

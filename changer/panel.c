@@ -7,7 +7,6 @@
 #include "base/text.h"
 #include "changer/smc.h"
 #include "changer/yard.h"
-#include "scsi/tapealert.h"
 #include "tape/mechanism.h"
 
 struct request {
@@ -82,7 +81,7 @@ void changer_follow_door(struct lu *lu, struct job *job)
         changer_cancel_scan(changer);
         return;
     }
-    tapealert_clear(lu, TAPEALERT(ALERT_DOOR));
+    changer_clear_alerts(changer, TAPEALERT(ALERT_DOOR));
     changer_begin_scan(changer, changer_scan_duration(changer, changer->inventory.element_count),
                        SENSE_MEDIUM_CHANGED);
 }

@@ -3,7 +3,6 @@
 #include "base/log.h"
 #include "base/thread.h"
 #include "changer/smc.h"
-#include "scsi/tapealert.h"
 #include "tape/mechanism.h"
 
 #define POLL (10 * MILLISECOND)
@@ -15,7 +14,7 @@ enum sense robot_refusal(struct changer *changer)
         return SENSE_OVER_TEMPERATURE;
     if (!changer->jammed)
         return SENSE_NONE;
-    tapealert_raise(&changer->lu, TAPEALERT(ALERT_HARDWARE) | TAPEALERT(ALERT_PICK_RETRY));
+    changer_raise_alerts(changer, TAPEALERT(ALERT_HARDWARE) | TAPEALERT(ALERT_PICK_RETRY));
     return changer->model->senses.jammed;
 }
 
@@ -133,7 +132,7 @@ static bool has_failed(struct changer *changer, const struct element *element)
     if (drive)
         drive_get_status(drive, &status);
     if (status.failed)
-        tapealert_raise(&changer->lu, TAPEALERT(ALERT_DRIVE_COMMUNICATION));
+        changer_raise_alerts(changer, TAPEALERT(ALERT_DRIVE_COMMUNICATION));
     return status.failed;
 }
 
@@ -167,7 +166,7 @@ static enum sense await_eject(struct changer *changer, const struct transfer *tr
     changer->awaited_drive = 0;
     changer->changes++;
     if (result && mechanism_removal_refusal(drive, NULL) == SENSE_LOAD_FAILED)
-        tapealert_raise(&changer->lu, TAPEALERT(ALERT_PICK_RETRY));
+        changer_raise_alerts(changer, TAPEALERT(ALERT_PICK_RETRY));
     return result;
 }
 
@@ -175,7 +174,7 @@ static enum sense drive_refusal(struct changer *changer, enum sense refusal)
 {
     if (refusal != SENSE_LOAD_FAILED)
         return refusal;
-    tapealert_raise(&changer->lu, TAPEALERT(ALERT_PICK_RETRY));
+    changer_raise_alerts(changer, TAPEALERT(ALERT_PICK_RETRY));
     return changer->model->senses.stuck;
 }
 
@@ -246,7 +245,7 @@ static enum sense commit(struct changer *changer, const struct transfer *transfe
     if (inventory_journal(&changer->file, &changer->inventory, moved, count, &error) < 0) {
         log_error("%s: %s stays where it is: %s", changer->lu.name, moved[0].barcode, error.text);
         inventory_mend(&changer->file, &changer->inventory);
-        tapealert_raise(&changer->lu, TAPEALERT(ALERT_CONTROLLER));
+        changer_raise_alerts(changer, TAPEALERT(ALERT_CONTROLLER));
         return SENSE_INTERNAL_FAILURE;
     }
 
@@ -303,7 +302,7 @@ static void conclude(struct changer *changer, const struct transfer *transfer, e
         mended |= TAPEALERT(ALERT_PICK_RETRY);
     if (changer_drive(changer, transfer->to))
         mended |= TAPEALERT(ALERT_DRIVE_COMMUNICATION);
-    tapealert_clear(&changer->lu, mended);
+    changer_clear_alerts(changer, mended);
     if (transfer->task) {
         report_export(changer, transfer->from, transfer->to);
         report_export(changer, transfer->to, transfer->onward);

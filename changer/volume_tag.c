@@ -66,7 +66,6 @@ static enum sense take_list(struct task *task, enum action action, uint8_t list[
 
     if (task->length < least || (plain && task->length > most))
         return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, LENGTH_AT, WHOLE_BYTE);
-    memset(list, 0, LIST_LENGTH);
     if (least)
         memcpy(list, task->data, MIN(task->length, most));
     for (size_t i = 0; i < COUNT_OF(reserved); i++)
@@ -156,7 +155,7 @@ static enum sense send_volume_tag(struct task *task)
 {
     struct changer *changer = changer_of(task->lu);
     enum action action = task->cdb[ACTION_AT];
-    uint8_t list[LIST_LENGTH];
+    uint8_t list[LIST_LENGTH] = {0};
     enum element_type type;
 
     if (!is_known(changer, action))

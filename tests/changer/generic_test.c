@@ -1,6 +1,9 @@
 /* The generic changer, against SMC-3. The picker is 1, mail slots 10, drives 500, slots 1000. */
 #include "tests/changer/library_rig.h"
 
+#include "scsi/fault.h"
+#include "scsi/trace.h"
+
 TEST(identity_and_pages)
 {
     struct library *library = library_open("generic");
@@ -47,7 +50,7 @@ TEST(a_move_loads_and_unloads_the_drive)
     expect_sense(tape, 0x062800, TEST_UNIT_READY);
     expect_good(tape, CDB(0x0a, 0, 0, 0, 4, 0), OUT("data", 4));
     expect_bytes(read_descriptor(host, 500),
-                 BYTES(BE16(500), 0x09, 0, 0, 0, 0x11, 0, 0, 0x80, BE16(1002), 'T', 'Y'));
+                 BYTES(BE16(500), 0x09, 0, 0, 0, 0, 0, 0, 0x80, BE16(1002), 'T', 'Y'));
     expect_bytes(read_descriptor(host, 1002),
                  BYTES(BE16(1002), 0x08, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0));
 
@@ -287,6 +290,29 @@ TEST(a_stuck_cartridge_and_a_failed_drive)
     expect_good(host, MOVE(1000, 500));
 }
 
+TEST(faults_and_the_trace_know_what_a_move_is_about)
+{
+    struct library *library = library_open("generic");
+    struct lu *lu = changer_lu(library->changer);
+    struct fault refusal = {.command = "move-medium", .barcode = "TY0002L8", .action = FAULT_BUSY};
+    struct fault alert = {.action = FAULT_TAPEALERT, .tapealert = 13};
+    struct trace_reader *reader = trace_open(&(struct trace_filter){0});
+    struct trace_event event;
+    struct trace_words words;
+
+    expect_success(fault_add(lu, &refusal, &test_error));
+    expect_success(fault_add(lu, &alert, &test_error));
+    expect_good(library->host, MOVE(1000, 500));
+    expect_status(library->host, 0x08, MOVE(1001, 501));
+    expect_good(library->host, MOVE(500, 1000));
+    ck_assert_str_eq(read_alerts(library->host), "13 ");
+
+    ck_assert(trace_next(reader, &event, &(uint64_t){0}));
+    trace_decode(&event, &words);
+    trace_close(reader);
+    expect_text(words.line, "main/changer MOVE MEDIUM from=1000 to=500 -> GOOD");
+}
+
 TEST(with_real_timing_a_move_that_has_begun_completes)
 {
     struct library *library = library_plan("main", "generic");
@@ -295,7 +321,6 @@ TEST(with_real_timing_a_move_that_has_begun_completes)
 
     rig_begin(library->host, MOVE(1000, 1010));
     await_state(library, "moving");
-    expect_place("TY0001L8", "slot1");
     rig_manage(library->host, MANAGE_ABORT_TASK);
     ck_assert_uint_eq(rig_finish(library->host)->status, 0);
     expect_place("TY0001L8", "slot11");
@@ -321,6 +346,7 @@ TEST(with_real_timing_a_scan_is_aborted_and_a_stop_waits_for_no_move)
     library_restart(library);
     rig_begin(library->host, MOVE(1000, 1010));
     await_state(library, "moving");
+    expect_place("TY0001L8", "slot1");
     library_stop(library);
     rig_finish(library->host);
     library_start(library);

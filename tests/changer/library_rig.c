@@ -233,7 +233,7 @@ void await_state(struct library *library, const char *state)
     for (struct changer_view view;; thread_sleep(MILLISECOND / 4)) {
         ck_assert_int_eq(changer_view(library->changer, &view), 0);
         free(view.cartridges);
-        if (!strcmp(view.state, state))
+        if (!strcmp(view.state, state) || rig_has_ended(library->host))
             return;
     }
 }

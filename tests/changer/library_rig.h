@@ -54,7 +54,7 @@ int library_panel(struct library *library, const char *words);
 const char *read_alerts(struct host *host);
 /* Sends TEST UNIT READY until the answer is other than 2/04/01, and returns its code. */
 unsigned await_scan(struct host *host);
-/* Waits until the view's state is this one. */
+/* Waits until the view's state is this one, or the command that its host began has ended. */
 void await_state(struct library *library, const char *state);
 /* The descriptor of one element, with its volume tag. */
 const uint8_t *read_descriptor(struct host *host, unsigned address);

@@ -1,6 +1,8 @@
 /* The operator's actions and the server's calls, on the generic changer. */
 #include "tests/changer/library_rig.h"
 
+#include "base/thread.h"
+
 TEST(offline_and_the_door)
 {
     struct library *library = library_open("generic");
@@ -191,4 +193,49 @@ TEST(the_view_counts_changes)
     ck_assert_str_eq(view.cartridges[1].barcode, "TY0002L8");
     ck_assert(place_equal(view.cartridges[1].place, (struct place){ELEMENT_DRIVE, 1}));
     ck_assert(place_equal(view.cartridges[1].source, (struct place){ELEMENT_SLOT, 1}));
+}
+
+struct rival {
+    struct library *library;
+    pthread_t thread;
+    unsigned wins, errors;
+};
+
+static void *compete(void *argument)
+{
+    struct rival *rival = argument;
+    struct changer *changer = rival->library->changer;
+    const char *const prize[] = {"PRIZE"};
+
+    for (unsigned i = 0; i < 100; i++) {
+        struct whereabouts where;
+        if (changer_panel(changer, "insert", prize, 1, NULL) < 0)
+            continue;
+        rival->wins++;
+        rival->errors += !yard_locate(rival->library->settings.yard, prize[0], &where) ||
+                         strcmp(where.library, rival->library->settings.library) != 0;
+        rival->errors += changer_panel(changer, "remove", prize, 1, NULL) < 0;
+    }
+    return NULL;
+}
+
+TEST(two_libraries_never_take_the_same_cartridge)
+{
+    struct rival rivals[] = {{library_open("generic")}, {library_plan("other", "generic")}};
+    struct changer_view view;
+
+    library_start(rivals[1].library);
+    site_make_tape("PRIZE");
+    for (size_t i = 0; i < COUNT_OF(rivals); i++)
+        ck_assert_int_eq(thread_start(&rivals[i].thread, "rival", compete, &rivals[i]), 0);
+    for (unsigned i = 0; i < 200; i++) {
+        send_command(rivals[0].library->host, EXCHANGE(1000, 1001, 1000));
+        ck_assert_int_eq(changer_view(rivals[0].library->changer, &view), 0);
+        free(view.cartridges);
+    }
+    for (size_t i = 0; i < COUNT_OF(rivals); i++)
+        pthread_join(rivals[i].thread, NULL);
+    ck_assert_uint_gt(rivals[0].wins + rivals[1].wins, 0);
+    ck_assert_uint_eq(rivals[0].errors + rivals[1].errors, 0);
+    expect_place("PRIZE", "shelf");
 }

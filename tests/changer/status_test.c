@@ -27,7 +27,6 @@ static size_t write_descriptor(uint8_t *at, unsigned address, const struct quest
     memset(at, 0, 86);
     store_be(at, 2, address);
     at[2] = (uint8_t[]){0, 0x00, 0x08, 0x38, 0x08}[cell->type] | (cell->tape != 0);
-    at[6] = cell->type == 4 ? 0x10 | cell->drive : 0;
     if (cell->has_source) {
         at[9] = 0x80;
         store_be(at + 10, 2, cell->source);

@@ -91,10 +91,10 @@ static void expect_not_ready(struct host *host, unsigned code)
 }
 
 /* Appendix A */
-TEST(the_cycle_of_the_port)
+TEST_EACH(the_cycle_of_the_port, 2)
 {
     struct library *library = library_plan("main", "xls-8000");
-    library->settings.time_scale = 0.03;
+    library->settings.time_scale = round ? 0.002 : 1000;
     library_start(library);
     struct host *host = library->host;
 
@@ -105,7 +105,10 @@ TEST(the_cycle_of_the_port)
     expect_panel(library, "insert A");
     expect_not_ready(host, 0x020482);
     expect_panel(library, "close-port");
-    expect_not_ready(host, 0x020401);
+    if (round == 0) {
+        expect_not_ready(host, 0x020401);
+        return;
+    }
     ck_assert_uint_eq(await_scan(host), 0x062801);
     expect_bytes(read_descriptor(host, 60000) + 2, BYTES(0x3b));
 }
