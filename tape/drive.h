@@ -48,10 +48,6 @@ struct scenario_settings {
     uint64_t bytes;
 };
 
-/* "bad-spot", "early-end", "needs-cleaning", "stuck-cartridge", "drive-failure", "power-loss". */
-const char *drive_scenario_name(enum drive_scenario scenario);
-MUST_CHECK bool drive_scenario_find(const char *name, enum drive_scenario *scenario);
-
 /*
  * These never wait, and hold from the drive's next command. Setting a scenario again replaces it.
  * drive_status.scenarios tells which are set.

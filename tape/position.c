@@ -21,10 +21,11 @@ int position_settle(struct drive *drive, struct cartridge_position *place)
     struct stream_position position = stream_position(drive->stream);
 
     int result = stream_locate(drive->stream, position.partition, position.object);
-    if (result < 0)
-        return result;
-    return cartridge_locate(drive->mount.cartridge, position.partition, position.object, place,
-                            NULL);
+    /* Damage here must not keep the tape from moving away. It costs only the count of bytes. */
+    if (result < 0 || cartridge_locate(drive->mount.cartridge, position.partition, position.object,
+                                       place, NULL) < 0)
+        *place = (struct cartridge_position){position.object, position.filemarks};
+    return result;
 }
 
 enum sense end_of_data(struct drive *drive, struct task *task)
@@ -118,13 +119,12 @@ static enum sense travel(struct drive *drive, struct task *task, const struct jo
                          int planned, bool immediate)
 {
     bool changes_partition = journey->partition != stream_position(drive->stream).partition;
-    struct cartridge_position place;
+    struct cartridge_position place = {0};
 
     int result =
         planned < 0 ? planned : stream_locate(drive->stream, journey->partition, journey->to);
     if (result == 0)
-        result =
-            cartridge_locate(journey->cartridge, journey->partition, journey->to, &place, NULL);
+        result = position_settle(drive, &place);
     if (result < 0) {
         enum sense sense = read_failure(drive, task, result);
         return sense == SENSE_READ_ERROR ? SENSE_POSITIONING_ERROR : sense;

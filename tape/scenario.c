@@ -4,30 +4,12 @@
 #include "base/log.h"
 #include "tape/core.h"
 
-static const struct {
-    const char *name;
-    uint64_t alerts; /* that end with it */
-} scenarios[DRIVE_SCENARIOS] = {
-    [SCENARIO_BAD_SPOT] = {"bad-spot", ALERTS_OF_BAD_TAPE},
-    [SCENARIO_EARLY_END] = {"early-end"},
-    [SCENARIO_NEEDS_CLEANING] = {"needs-cleaning", ALERT_CLEAN_NOW},
-    [SCENARIO_STUCK_CARTRIDGE] = {"stuck-cartridge", ALERT_UNLOAD_FAILURE},
-    [SCENARIO_DRIVE_FAILURE] = {"drive-failure", ALERT_HARDWARE},
-    [SCENARIO_POWER_LOSS] = {"power-loss"},
+static const uint64_t alerts_that_end_with[DRIVE_SCENARIOS] = {
+    [SCENARIO_BAD_SPOT] = ALERTS_OF_BAD_TAPE,
+    [SCENARIO_NEEDS_CLEANING] = ALERT_CLEAN_NOW,
+    [SCENARIO_STUCK_CARTRIDGE] = ALERT_UNLOAD_FAILURE,
+    [SCENARIO_DRIVE_FAILURE] = ALERT_HARDWARE,
 };
-
-const char *drive_scenario_name(enum drive_scenario scenario)
-{
-    return scenarios[scenario].name;
-}
-
-bool drive_scenario_find(const char *name, enum drive_scenario *scenario)
-{
-    for (*scenario = 0; *scenario < DRIVE_SCENARIOS; (*scenario)++)
-        if (!strcmp(scenarios[*scenario].name, name))
-            return true;
-    return false;
-}
 
 bool drive_get_scenario(struct drive *drive, enum drive_scenario scenario,
                         struct scenario_settings *settings)
@@ -83,7 +65,7 @@ static void change(struct drive *drive, enum drive_scenario scenario,
     pthread_mutex_unlock(&drive->lock);
 
     if (was_set)
-        tapealert_clear(&drive->unit.lu, scenarios[scenario].alerts);
+        tapealert_clear(&drive->unit.lu, alerts_that_end_with[scenario]);
     scenario_raise_alerts(drive);
     if (scenario == SCENARIO_EARLY_END || scenario == SCENARIO_POWER_LOSS)
         lu_post(&drive->unit.lu, &drive->scenario_job, 0);

@@ -260,7 +260,7 @@ static enum sense put_next_block(struct drive *drive, struct task *task)
         FORGED = 4
     };
     struct writer *reply = &task->reply;
-    struct stream_object object;
+    struct stream_object object = {0};
     struct key_labels labels = {0};
 
     if (drive_readiness(drive))

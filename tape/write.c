@@ -30,7 +30,7 @@ enum sense write_protection(struct drive *drive)
 static int is_append_point(struct drive *drive, bool may_wait)
 {
     struct stream_position position = stream_position(drive->stream);
-    struct cartridge_position place, before;
+    struct cartridge_position place, before = {0};
 
     if (position.at_end_of_data)
         return true;

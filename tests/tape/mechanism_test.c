@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "base/clock.h"
+#include "base/crc32c.h"
 #include "base/thread.h"
 #include "tests/tape/drive_rig.h"
 
@@ -173,6 +174,23 @@ TEST(a_ruined_or_missing_cartridge_gets_sense_and_stays_movable)
     drive_rig_change(rig, "TAPE02");
     expect_good(rig->host, TEST_UNIT_READY);
     ck_assert_uint_eq(standing_alerts(rig->host), 0);
+}
+
+TEST(a_cartridge_of_a_newer_release_is_refused_by_name)
+{
+    struct drive_rig *rig = start_drive(.empty = true);
+    const char *path = test_path("cartridges/" RIG_BARCODE "/label");
+    size_t length;
+    uint8_t *label = test_read_file(path, &length);
+
+    for (size_t slot = 0; slot < length; slot += 4096) {
+        store_be(label + slot + 8, 4, 2);
+        store_be(label + slot + 784, 4, crc32c(0, label + slot, 784));
+    }
+    test_write_file(path, label, length);
+    drive_rig_change(rig, RIG_BARCODE);
+    expect_sense(rig->host, 0x033001, WRITE("data", 4));
+    ck_assert_int_eq(mechanism_take_out(rig->drive), 0);
 }
 
 TEST(a_cartridge_that_is_being_checked_loads_when_it_is_free)

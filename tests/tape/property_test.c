@@ -168,7 +168,7 @@ static void locate(struct model *model)
     unsigned number = pick(model, (to_file ? end_of(model) / 3 : end_of(model)) + 2), passed = 0;
 
     send_command(model->host,
-                 CDB(0x92, to_file << 3 | 0x02, 0, model->partition, BE64(number), 0, 0, 0, 0));
+                 CDB(0x92, to_file ? 0x0a : 0x02, 0, model->partition, BE64(number), 0, 0, 0, 0));
     for (model->at = 0; passed < number && model->at < end_of(model); model->at++)
         passed += !to_file || !object_at(model, model->at)->length;
     ck_assert_uint_eq(answer_code(&model->host->answer), passed < number ? 0x080005 : 0);

@@ -147,10 +147,7 @@ TEST_EACH(a_power_loss_drops_what_was_not_synced, 2)
     if (!round)
         set_scenario(rig, SCENARIO_POWER_LOSS, "");
 
-    /* A command that arrives as the power goes is lost with it. */
-    while (send_command(host, WRITE("data", 4))->status == 0x40)
-        continue;
-    expect_refused(&host->answer, 0x062900);
+    expect_sense(host, 0x062900, WRITE("data", 4));
     expect_sense(host, 0x033b00, WRITE("data", 4));
     expect_blocks(host, 2, 100, 0);
     expect_sense(host, 0x000001, READ(100));

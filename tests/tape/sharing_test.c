@@ -1,4 +1,5 @@
 /* Two hosts and one drive: reservations, resets, and who hears of lost data. */
+#include "base/thread.h"
 #include "tests/scsi/persistent.h"
 #include "tests/support/crash.h"
 #include "tests/tape/drive_rig.h"
@@ -75,6 +76,34 @@ TEST(a_reset_or_a_lost_session_restores_no_position_and_loses_no_data)
     write_blocks(alice, 1, 100, 2);
     expect_good(alice, REWIND);
     expect_blocks(alice, 3, 100, 0);
+}
+
+static void *take_out_mid_stream(void *argument)
+{
+    struct drive_rig *rig = argument;
+
+    while (drive_rig_status(rig).block < 50)
+        sched_yield();
+    return mechanism_take_out(rig->drive) ? NULL : rig;
+}
+
+TEST(a_robot_that_interrupts_a_stream_gets_every_acknowledged_block)
+{
+    struct drive_rig *rig = start_drive(0);
+    unsigned written = 0;
+    pthread_t robot;
+    void *taken;
+
+    ck_assert_int_eq(thread_start(&robot, "robot", take_out_mid_stream, rig), 0);
+    while (send_command(rig->host, WRITE(test_random_bytes(100, written), 100))->status == 0)
+        written++;
+    pthread_join(robot, &taken);
+    ck_assert_ptr_nonnull(taken);
+    expect_refused(&rig->host->answer, 0x023a00);
+
+    drive_rig_change(rig, RIG_BARCODE);
+    expect_blocks(rig->host, written, 100, 0);
+    expect_sense(rig->host, 0x080005, READ(100));
 }
 
 /* Leaves one block synced, and two in the buffer that the disk will have no room for. */
