@@ -205,6 +205,22 @@ static void put_volume_statistics(struct log_writer *log)
     put_partition_statistics(log);
 }
 
+/* The summary of IBM's performance page. Without it, LTFS asks for a dump at each unmount. */
+static void put_efficiency(struct log_writer *log)
+{
+    enum {
+        UNKNOWN = 0x00,
+        BEST = 0x01,
+        WORST = 0xff
+    };
+    struct drive *drive = drive_of(log->lu);
+    struct usage load = tally_read(drive, TALLY_LOAD);
+    unsigned of_cartridge = load.write_errors || load.read_errors ? WORST : BEST;
+
+    log_put_counter(log, 0x0000, 1, scenario_is_set(drive, SCENARIO_DRIVE_FAILURE) ? WORST : BEST);
+    log_put_counter(log, 0x0001, 1, drive->mount.cartridge ? of_cartridge : UNKNOWN);
+}
+
 void drive_add_log_pages(struct drive *drive)
 {
     static const struct log_page pages[] = {
@@ -217,6 +233,7 @@ void drive_add_log_pages(struct drive *drive)
         {0x31, 0, put_tape_capacity},
         {0x32, 0, put_compression_counters, reset_compression},
     };
+    static const struct log_page efficiency_page = {0x37, 0, put_efficiency};
     struct lu *lu = &drive->unit.lu;
 
     for (size_t i = 0; i < COUNT_OF(pages); i++)
@@ -225,4 +242,6 @@ void drive_add_log_pages(struct drive *drive)
     log_add_page(lu, &alert_response_log_page);
     log_add_page(lu, &recovery_log_page);
     log_add_page(lu, &tapealert_log_page);
+    if (drive_has(drive, FEATURE_VENDOR_PAGES))
+        log_add_page(lu, &efficiency_page);
 }

@@ -353,7 +353,7 @@ void drive_add_mode_pages(struct drive *drive)
         {&partition_mode_page, FEATURE_PARTITIONS},
         {&exceptions_mode_page},
         {&medium_page, FEATURE_WORM},
-        {&vendor_page, FEATURE_VENDOR_PAGE},
+        {&vendor_page, FEATURE_VENDOR_PAGES},
     };
 
     mode_set_header(&drive->unit.lu, &header_ops);

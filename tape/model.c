@@ -30,7 +30,7 @@ enum {
     .features = LTO7_FEATURES | (more), \
     .megabytes_per_second = 400, .load_seconds = 17, .unload_seconds = 30, .wind_seconds = 110
 
-#define IBM(generation) generation(FEATURE_MEDIUM_TYPES | FEATURE_VENDOR_PAGE), .block_max = 0x800000
+#define IBM(generation) generation(FEATURE_MEDIUM_TYPES | FEATURE_VENDOR_PAGES), .block_max = 0x800000
 #define HP(generation) generation(0), .block_max = 0xffffff
 
 const struct drive_model drive_models[] = {

@@ -11,7 +11,7 @@ enum drive_feature {
     FEATURE_CRC32C = 1 << 4,       /* and with CRC32C */
     FEATURE_WORM = 1 << 5,         /* and append-only mode */
     FEATURE_MEDIUM_TYPES = 1 << 6, /* the mode header names the generation of the cartridge */
-    FEATURE_VENDOR_PAGE = 1 << 7,  /* mode page 25h */
+    FEATURE_VENDOR_PAGES = 1 << 7, /* mode page 25h and log page 37h */
 };
 
 enum {

@@ -177,6 +177,10 @@ TEST_EACH(ltfs_formats_and_after_a_kill_mounts_without_a_scan, COUNT_OF(ltfs_dri
     ck_assert_uint_eq(*read_attribute(host, 0, 0x1623, 1), 0);
     ltfs_check_partition(host, 0);
     ltfs_check_partition(host, 1);
+
+    /* At an unmount it asks an IBM drive for this, and answers a refusal by forcing a dump. */
+    if (ltfs_drives[round].medium_type)
+        ck_assert_uint_eq(log_number(host, 0x37, 0x0001), 1);
 }
 
 /* Proxmox brings a read buffer to commands that have no data. */

@@ -180,8 +180,8 @@ TEST(counters_start_again_with_a_load_but_the_cartridge_remembers)
     size_t length;
 
     expect_reply(host,
-                 BYTES(0, 0, 0, 13, 0x00, 0x02, 0x03, 0x0c, 0x11, 0x12, 0x13, 0x14, 0x17, 0x1b,
-                       0x2e, 0x31, 0x32),
+                 BYTES(0, 0, 0, 14, 0x00, 0x02, 0x03, 0x0c, 0x11, 0x12, 0x13, 0x14, 0x17, 0x1b,
+                       0x2e, 0x31, 0x32, 0x37),
                  LOG_PAGE(0));
     write_blocks(host, 3, 1000000, 1);
     expect_good(host, REWIND);
@@ -225,6 +225,7 @@ TEST(a_damaged_block_is_a_medium_error_for_that_block_alone)
 
     ck_assert_uint_eq(log_number(host, 0x03, 0x0006), 2);
     ck_assert_uint_eq(log_number(host, 0x17, 0x0009), 2);
+    ck_assert_uint_eq(log_number(host, 0x37, 0x0001), 0xff);
     ck_assert_uint_eq(log_number(host, 0x11, 0) & 0xff, 0x05);
     ck_assert_uint_eq(log_number(host, 0x2e, 5), 1);
     ck_assert_uint_eq(log_number(host, 0x2e, 5), 0);
