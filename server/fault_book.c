@@ -7,10 +7,6 @@
 #include "base/log.h"
 #include "base/text.h"
 
-enum {
-    ENTRIES_MAX = 4096
-};
-
 /* A fault lives in its unit and a scenario in its device. This remembers who ordered what. */
 struct booking {
     TAILQ_ENTRY(booking) link;
@@ -24,8 +20,7 @@ struct booking {
 struct fault_book {
     pthread_mutex_t lock; /* never held across a wait for a drive or the robot */
     TAILQ_HEAD(, booking) bookings;
-    size_t count;
-    uint64_t last_id;
+    _Atomic uint64_t last_id;
 };
 
 struct fault_book *fault_book_create(void)
@@ -47,6 +42,11 @@ void fault_book_destroy(struct fault_book *book)
     free(book);
 }
 
+static bool is_changer_scenario(const struct booking *booking)
+{
+    return booking->order.scenario && booking->order.scenario->kind == UNIT_CHANGER;
+}
+
 static int set_changer_scenario(const struct booking *booking, bool active, struct error *error)
 {
     const char *barcode = booking->order.fault.barcode;
@@ -54,17 +54,19 @@ static int set_changer_scenario(const struct booking *booking, bool active, stru
                                 barcode[0] ? barcode : NULL, active, error);
 }
 
+/* A changer's scenario waits for the robot, so neither of these two is called with the lock. */
 static int arm(struct booking *booking, struct error *error)
 {
     const struct fault_order *order = &booking->order;
 
     if (!order->scenario) {
         struct fault fault = order->fault;
+        fault.id = booking->id;
         int result = fault_add(booking->lu, &fault, error);
         booking->unit_fault_id = fault.id;
         return result;
     }
-    if (order->scenario->kind == UNIT_CHANGER)
+    if (is_changer_scenario(booking))
         return set_changer_scenario(booking, true, error);
 
     struct scenario_settings settings = {
@@ -74,17 +76,15 @@ static int arm(struct booking *booking, struct error *error)
     return 0;
 }
 
-static void disarm(const struct booking *booking)
+static int disarm(const struct booking *booking, struct error *error)
 {
-    const struct scenario *scenario = booking->order.scenario;
-    struct error error;
-
-    if (!scenario)
+    if (is_changer_scenario(booking))
+        return set_changer_scenario(booking, false, error);
+    if (booking->order.scenario)
+        drive_clear_scenario(booking->drive, booking->order.scenario->number);
+    else
         fault_clear(booking->lu, booking->unit_fault_id);
-    else if (scenario->kind == UNIT_DRIVE)
-        drive_clear_scenario(booking->drive, scenario->number);
-    else if (set_changer_scenario(booking, false, &error) < 0)
-        log_warning("%s: %s", booking->lu->name, error.text);
+    return 0;
 }
 
 /* `fault`, if given, gets the counters. */
@@ -109,23 +109,15 @@ static bool is_armed(const struct booking *booking, struct fault *fault)
 
 typedef bool booking_test(const struct booking *booking, const void *context);
 
-/* Returns how many went. */
-static size_t remove_locked(struct fault_book *book, booking_test *goes, const void *context,
-                            bool disarms)
+static void drop_locked(struct fault_book *book, booking_test *goes, const void *context)
 {
-    size_t before = book->count;
-
     for (struct booking *booking = TAILQ_FIRST(&book->bookings), *next; booking; booking = next) {
         next = TAILQ_NEXT(booking, link);
-        if (!goes(booking, context))
-            continue;
-        if (disarms)
-            disarm(booking);
-        TAILQ_REMOVE(&book->bookings, booking, link);
-        book->count--;
-        free(booking);
+        if (goes(booking, context)) {
+            TAILQ_REMOVE(&book->bookings, booking, link);
+            free(booking);
+        }
     }
-    return before - book->count;
 }
 
 static bool is_spent(const struct booking *booking, const void *unused)
@@ -134,12 +126,38 @@ static bool is_spent(const struct booking *booking, const void *unused)
     return !is_armed(booking, NULL);
 }
 
-static size_t remove_bookings(struct fault_book *book, booking_test *goes, const void *context)
+/* The changer's scenarios come last, since a hang that is yet to be cleared may hold the robot. */
+static struct booking *take_next(struct fault_book *book, booking_test *goes, const void *context)
 {
+    struct booking *booking, *chosen = NULL;
+
     pthread_mutex_lock(&book->lock);
-    remove_locked(book, is_spent, NULL, false);
-    size_t count = remove_locked(book, goes, context, true);
+    TAILQ_FOREACH(booking, &book->bookings, link)
+        if (goes(booking, context) && (!chosen || is_changer_scenario(chosen)))
+            chosen = booking;
+    if (chosen)
+        TAILQ_REMOVE(&book->bookings, chosen, link);
     pthread_mutex_unlock(&book->lock);
+    return chosen;
+}
+
+/* Returns how many there were, or -errno. */
+static int clear_bookings(struct fault_book *book, booking_test *goes, const void *context,
+                          struct error *error)
+{
+    int count = 0;
+
+    for (struct booking *booking; (booking = take_next(book, goes, context));) {
+        count += is_armed(booking, NULL);
+        int result = disarm(booking, error);
+        if (result < 0 && result != -ENOENT) {
+            pthread_mutex_lock(&book->lock);
+            TAILQ_INSERT_TAIL(&book->bookings, booking, link);
+            pthread_mutex_unlock(&book->lock);
+            return result;
+        }
+        free(booking);
+    }
     return count;
 }
 
@@ -152,22 +170,6 @@ static bool is_replaced_by(const struct booking *booking, const void *context)
            booking->order.scenario == later->order.scenario &&
            (later->order.scenario->kind == UNIT_DRIVE ||
             !strcmp(booking->order.fault.barcode, later->order.fault.barcode));
-}
-
-static int add_locked(struct fault_book *book, struct booking *booking, struct error *error)
-{
-    remove_locked(book, is_spent, NULL, false);
-    if (book->count == ENTRIES_MAX)
-        return failure(error, ENOSPC, "%d faults are set already: clear some", ENTRIES_MAX);
-    int result = arm(booking, error);
-    if (result < 0)
-        return result;
-
-    remove_locked(book, is_replaced_by, booking, false);
-    booking->id = ++book->last_id;
-    TAILQ_INSERT_TAIL(&book->bookings, booking, link);
-    book->count++;
-    return 0;
 }
 
 int fault_book_add(struct fault_book *book, struct library *library,
@@ -190,14 +192,18 @@ int fault_book_add(struct fault_book *book, struct library *library,
     booking->changer = library->changer;
     if (order->device.kind == UNIT_DRIVE)
         booking->drive = library->bays[order->device.index].drive;
-    pthread_mutex_lock(&book->lock);
-    result = add_locked(book, booking, error);
-    *id = booking->id;
-    pthread_mutex_unlock(&book->lock);
+    *id = booking->id = ++book->last_id;
+    result = arm(booking, error);
     if (result < 0) {
         free(booking);
         return result;
     }
+
+    pthread_mutex_lock(&book->lock);
+    drop_locked(book, is_spent, NULL);
+    drop_locked(book, is_replaced_by, booking);
+    TAILQ_INSERT_TAIL(&book->bookings, booking, link);
+    pthread_mutex_unlock(&book->lock);
     fault_order_describe(order, words, sizeof words);
     log_info("%s: fault %llu is set: %s", unit->lu->name, (unsigned long long)*id, words);
     return 0;
@@ -237,9 +243,10 @@ int fault_book_list(struct fault_book *book, const struct fault_filter *filter,
     return result;
 }
 
-size_t fault_book_clear(struct fault_book *book, const struct fault_filter *filter)
+int fault_book_clear(struct fault_book *book, const struct fault_filter *filter,
+                     struct error *error)
 {
-    return remove_bookings(book, passes_filter, filter);
+    return clear_bookings(book, passes_filter, filter, error);
 }
 
 static bool is_on_unit(const struct booking *booking, const void *lu)
@@ -249,7 +256,9 @@ static bool is_on_unit(const struct booking *booking, const void *lu)
 
 void fault_book_forget(struct fault_book *book, struct lu *lu)
 {
-    remove_bookings(book, is_on_unit, lu);
+    pthread_mutex_lock(&book->lock);
+    drop_locked(book, is_on_unit, lu);
+    pthread_mutex_unlock(&book->lock);
 }
 
 static bool has_section(const struct config *config, const struct fault_order *order)
@@ -288,16 +297,24 @@ int fault_sections_check(struct site *site, const struct config *config, struct 
 int fault_sections_apply(struct site *site, const struct config *before, struct error *error)
 {
     const struct fault_order *orders = site->config->faults.items;
-    int result = 0;
     uint64_t id;
 
-    remove_bookings(site->faults, lost_its_section, site->config);
+    int result = clear_bookings(site->faults, lost_its_section, site->config, error);
     for (size_t i = 0; i < site->config->faults.count; i++) {
         struct library *library = site_library(site, orders[i].library, NULL);
         const struct unit *unit = library ? library_unit(library, orders[i].device) : NULL;
-        if (unit && (unit->is_new || !has_section(before, &orders[i])) &&
-            fault_book_add(site->faults, library, &orders[i], &id, error) < 0)
-            result = blame_section(site->config, &orders[i], error);
+        if (!unit || (!unit->is_new && has_section(before, &orders[i])))
+            continue;
+        struct error cause;
+        int added = fault_book_add(site->faults, library, &orders[i], &id, &cause);
+        if (added == 0)
+            continue;
+        blame_section(site->config, &orders[i], &cause);
+        /* A cartridge that has left the library does not make the file wrong. */
+        if (added == -ENOENT)
+            log_warning("%s", cause.text);
+        else
+            result = failure(error, added, "%s", cause.text);
     }
-    return result;
+    return MIN(result, 0);
 }

@@ -30,8 +30,9 @@ MUST_CHECK int fault_book_add(struct fault_book *book, struct library *library,
 /* Oldest first, without those that are spent. The caller frees the list. Fails with ENOMEM. */
 MUST_CHECK int fault_book_list(struct fault_book *book, const struct fault_filter *filter,
                                struct list *entries);
-/* Returns how many there were. */
-size_t fault_book_clear(struct fault_book *book, const struct fault_filter *filter);
+/* Returns how many there were. Fails with EBUSY when the changer cannot be reached. */
+MUST_CHECK int fault_book_clear(struct fault_book *book, const struct fault_filter *filter,
+                                struct error *error);
 /* For a unit that is about to go. */
 void fault_book_forget(struct fault_book *book, struct lu *lu);
 

@@ -163,6 +163,8 @@ static int scan_entry(struct scan *scan, char *text, struct error *error)
     if (!take_name(&text, entry.key) || *text != '=')
         return failure(error, EINVAL,
                        "expected 'key = value', a [section], or a comment that begins with ';'");
+    for (char *dash = entry.key; (dash = strchr(dash, '-'));)
+        *dash = '_';
     if (ini->count == 0)
         return failure(error, EINVAL,
                        "'%s' comes before any section; put [server] or [library NAME] above it",

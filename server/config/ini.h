@@ -11,7 +11,7 @@ enum {
 };
 
 struct ini_entry {
-    char key[INI_NAME_MAX + 1]; /* in lower case */
+    char key[INI_NAME_MAX + 1]; /* in lower case, with '_' for '-' */
     const char *value;
     unsigned line;
     bool comment_touches; /* as in x#y: harmless after a number, but may have cut a text short */

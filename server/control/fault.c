@@ -88,10 +88,12 @@ int control_fault_clear(struct call *call)
     int result = read_filter(call, &filter);
     if (result < 0)
         return result;
-    size_t count = fault_book_clear(call->site->faults, &filter);
+    int count = fault_book_clear(call->site->faults, &filter, call->error);
+    if (count < 0)
+        return count;
     if (count)
-        log_info("%zu fault%s cleared", count, count == 1 ? " is" : "s are");
-    call->result = OBJECT({"cleared", json_whole(count)});
+        log_info("%d fault%s cleared", count, count == 1 ? " is" : "s are");
+    call->result = OBJECT({"cleared", json_integer(count)});
     return 0;
 }
 

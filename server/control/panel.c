@@ -1,5 +1,7 @@
 /* panel: what an operator does by hand. */
+#include <ctype.h>
 #include <errno.h>
+#include <string.h>
 
 #include "base/text.h"
 #include "server/control/call.h"
@@ -32,6 +34,18 @@ static int parse_argument(const struct setting_input *input, struct error *error
     return 0;
 }
 
+/* Barcodes may be typed in either case. They stand where the usage has capitals: "FROM TO". */
+static void raise_barcode(struct panel_request *request)
+{
+    const struct panel_action *action;
+
+    for (size_t i = 0; (action = changer_panel_action_at(i)); i++)
+        if (!strcmp(action->name, request->action) && action->arguments &&
+            isupper((unsigned char)action->arguments[0]))
+            for (char *at = request->arguments.words[0]; *at; at++)
+                *at = (char)toupper((unsigned char)*at);
+}
+
 int control_panel(struct call *call)
 {
     static const struct setting members[] = {
@@ -49,6 +63,7 @@ int control_panel(struct call *call)
     if (!library)
         return -ENOENT;
 
+    raise_barcode(&request);
     call->result = json_object();
     return changer_panel(library->changer, request.action, request.arguments.pointers,
                          request.arguments.count, call->error);
