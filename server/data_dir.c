@@ -88,10 +88,11 @@ void data_dir_last_config(const char *path, char config_path[PATH_MAX])
 
 void data_dir_note_config(const char *path, const char *config_path)
 {
-    char note_path[PATH_MAX], absolute[PATH_MAX], last[PATH_MAX];
+    char note_path[PATH_MAX], absolute[PATH_MAX], here[PATH_MAX], last[PATH_MAX];
 
-    if (!config_path[0] || !realpath(config_path, absolute))
-        absolute[0] = '\0';
+    if (!config_path[0] || config_path[0] == '/' || !getcwd(here, sizeof here) ||
+        path_join(absolute, here, config_path) < 0)
+        text_copy(absolute, sizeof absolute, config_path);
     data_dir_last_config(path, last);
     if (!strcmp(last, absolute))
         return;

@@ -294,6 +294,17 @@ static void push_exported(void *context, const char *barcode)
         log_error("%s is not queued for the vault: %s", barcode, error.text);
 }
 
+static void make_changer_serial(const struct site *site, const char *name,
+                                struct changer_plan *plan)
+{
+    const struct changer_traits *traits = changer_model_traits(plan->model);
+    char number[sizeof plan->identity.serial];
+
+    installation_serial(&site->installation, name, traits->serial_digits, number, sizeof number);
+    text_format(plan->identity.serial, sizeof plan->identity.serial, "%s%s",
+                traits->serial_prefix ? traits->serial_prefix : "", number);
+}
+
 static int add_changer(struct library *library, struct error *error)
 {
     const struct library_config *config = library->config;
@@ -312,16 +323,13 @@ static int add_changer(struct library *library, struct error *error)
         .exported = push_exported,
         .context = site,
     };
-    struct identity *identity = &settings.plan.identity;
 
     for (size_t i = 0; i < library->bay_count; i++)
         drives[i] = library->bays[i].drive;
     int result =
         prepare_unit(library, (struct device_name){UNIT_CHANGER}, &names, &settings.lu, error);
-    if (!identity->serial[0])
-        installation_serial(&site->installation, names.name,
-                            changer_model_traits(config->plan.model)->serial_digits,
-                            identity->serial, sizeof identity->serial);
+    if (!settings.plan.identity.serial[0])
+        make_changer_serial(site, names.name, &settings.plan);
     if (result == 0)
         result = changer_create(&settings, &library->changer, error);
     if (result < 0)

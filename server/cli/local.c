@@ -1,6 +1,7 @@
 /* The commands that do more than send their request. */
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -131,16 +132,28 @@ int run_tape_import(struct invocation *invocation)
     return status;
 }
 
-/* The image takes its name only when it is whole. */
+/* An image takes its name only when it is whole. */
+static char draft[PATH_MAX];
+
+static void abandon_draft(int signal_number)
+{
+    unlink(draft);
+    signal(signal_number, SIG_DFL);
+    raise(signal_number);
+}
+
 static int export_to_file(struct invocation *invocation, const char *path, json_t **result)
 {
-    char draft[PATH_MAX];
+    static const int endings[] = {SIGINT, SIGTERM, SIGHUP};
 
     if (!text_format(draft, sizeof draft, "%s.part%d", path, (int)getpid()))
         return complain(EXIT_FAILED, "the file's name is too long");
     int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, DEFFILEMODE);
     if (fd < 0)
         return complain(EXIT_FAILED, "cannot create %s: %s", path, strerror(errno));
+    for (size_t i = 0; i < COUNT_OF(endings); i++)
+        if (signal(endings[i], abandon_draft) == SIG_IGN)
+            signal(endings[i], SIG_IGN);
 
     int status = send_with_files(invocation, &fd, 1, result);
     int outcome = close(fd) < 0 ? -errno : 0;
@@ -155,7 +168,7 @@ static int export_to_file(struct invocation *invocation, const char *path, json_
 
 static int export_to_stream(struct invocation *invocation, const char *path, json_t **result)
 {
-    int fd = strcmp(path, "-") ? open(path, O_WRONLY | O_CLOEXEC) : dup(STDOUT_FILENO);
+    int fd = strcmp(path, "-") ? open(path, O_WRONLY | O_TRUNC | O_CLOEXEC) : dup(STDOUT_FILENO);
 
     if (fd < 0)
         return complain(EXIT_FAILED, "cannot open %s: %s", path, strerror(errno));
@@ -180,9 +193,11 @@ int run_tape_export(struct invocation *invocation)
                             json_string(format == IMAGE_AWS ? "aws" : "tap"));
     }
 
-    bool exists = stat(path, &file) == 0;
-    bool is_stream = !strcmp(path, "-") || (exists && !S_ISREG(file.st_mode));
-    if (exists && !is_stream && !has_option(invocation, "force"))
+    /* A link, a pipe or a device is written through, never replaced. */
+    bool is_output = !strcmp(path, "-");
+    bool is_stream = is_output || (lstat(path, &file) == 0 && !S_ISREG(file.st_mode));
+    bool holds_data = !is_output && stat(path, &file) == 0 && S_ISREG(file.st_mode) && file.st_size;
+    if (holds_data && !has_option(invocation, "force"))
         return complain(EXIT_FAILED, "%s exists; --force replaces it", path);
     int status = (is_stream ? export_to_stream : export_to_file)(invocation, path, &result);
     if (status == EXIT_DONE && !is_stream)

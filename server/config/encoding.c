@@ -91,6 +91,19 @@ int decode_text_file(const uint8_t *data, size_t length, char **text, struct err
     return 0;
 }
 
+void text_make_spaces_plain(char *text)
+{
+    static const char *const spaces[] = {"\u00a0", "\u202f"};
+
+    for (size_t i = 0; i < COUNT_OF(spaces); i++) {
+        for (char *at = text; (at = strstr(at, spaces[i]));) {
+            const char *rest = at + strlen(spaces[i]);
+            *at++ = ' ';
+            memmove(at, rest, strlen(rest) + 1);
+        }
+    }
+}
+
 bool text_is_utf8(const char *text)
 {
     for (const uint8_t *at = (const uint8_t *)text; *at;) {

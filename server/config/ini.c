@@ -18,7 +18,6 @@
 #include "server/config/encoding.h"
 
 enum {
-    VALUE_MAX = 960, /* with its key, within iniparser's line of 1,022 bytes */
     ITEMS_MAX = 8192 /* sections, and keys; iniparser's dictionary is a linear search */
 };
 
@@ -141,11 +140,11 @@ static int end_bare_value(char *value, struct ini_entry *entry, struct error *er
 
 static int check_value(const char *value, struct error *error)
 {
-    if (strlen(value) > VALUE_MAX)
+    if (strlen(value) > INI_VALUE_MAX)
         return failure(error, EINVAL,
                        "the value is longer than %d bytes; a list goes on in numbered keys, such "
                        "as allow2",
-                       VALUE_MAX);
+                       INI_VALUE_MAX);
     if (!text_is_utf8(value))
         return failure(error, EINVAL,
                        "the value is in an unknown encoding; save the file as UTF-8");

@@ -7,7 +7,8 @@
 #include "base/error.h"
 
 enum {
-    INI_NAME_MAX = 48
+    INI_NAME_MAX = 48,
+    INI_VALUE_MAX = 960, /* with its key, within iniparser's line of 1,022 bytes */
 };
 
 struct ini_entry {

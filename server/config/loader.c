@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "server/config/encoding.h"
 
 unsigned line_of(const struct loader *loader, const char *key)
 {
@@ -59,6 +60,7 @@ int load_entry(struct loader *loader, const struct ini_entry *entry, const struc
 {
     const unsigned may_hold_marks = SETTING_FREE_TEXT | SETTING_SECRET | SETTING_LIST;
     struct setting_input input = {.text = entry->value};
+    char plain[INI_VALUE_MAX + 1];
 
     if (setting_find(table, entry->key, "key", &input, loader->error) < 0)
         return blame_line(loader, entry->line);
@@ -68,6 +70,11 @@ int load_entry(struct loader *loader, const struct ini_entry *entry, const struc
                           "of it, or else a space before the comment");
     if (input.setting->flags & SETTING_SECRET)
         loader->holds_secrets = true;
+    if (!(input.setting->flags & (SETTING_FREE_TEXT | SETTING_SECRET))) {
+        text_copy(plain, sizeof plain, entry->value);
+        text_make_spaces_plain(plain);
+        input.text = plain;
+    }
     return setting_store(&input, record, loader->error) < 0 ? blame_key(loader, entry->key) : 0;
 }
 

@@ -77,7 +77,7 @@ TEST(keys_reach_their_settings)
     struct config *config =
         parse("[server]\nlisten = 192.0.2.1:1, [::1]\ndata_dir = tapes\nweb = yes\n"
               "discovery_chap_user = d\ndiscovery_chap_secret = 123456789012\n"
-              "[library x]\neject_wait = 2 min\nmodel = XLS-8000\ntape_capacity = 1.5 tb\n"
+              "[library x]\neject_wait = 2 min\nmodel = XLS-8000\ntape_capacity = 1.5\u00a0tb\n"
               "timing = real\ntiming_scale = 10%\nallow = any\nallow2 = ::1, 10.0.0.0/8\n"
               "chap_user = a\nchap_secret = \"a; b#c 456789\"\nchap_user7 = b\n"
               "chap_secret7 = '1234\"5678901'\ninitiator_id = 7 iqn.2026-12.test:a\n"
@@ -115,6 +115,16 @@ TEST(units_get_their_targets_and_luns)
     ck_assert_str_eq(placements_of(config, 2), "t/5 t/6");
     ck_assert_ptr_eq(((struct target_config *)config->targets.items)->library,
                      library_at(config, 2));
+}
+
+TEST(a_superloader_has_its_own_layout)
+{
+    struct config *config = parse("[library dlt]\nmodel = superloader-dlt\nauto_clean = yes\n"
+                                  "[library lto]\nmodel = superloader-lto\n");
+
+    ck_assert_str_eq(placements_of(config, 0), "dlt/1 dlt/0");
+    ck_assert_str_eq(placements_of(config, 1), "lto/0 lto.drive1/0");
+    ck_assert_uint_eq(library_at(config, 0)->plan.cleaning_slot, 16);
 }
 
 static const char *const saved_forms[] = {
@@ -190,6 +200,9 @@ static const char *const refusals[][2] = {
     {LIBRARY "compression = gzip", "choose from none, lz4, zstd"},
     {LIBRARY "timing_scale = nan", "is not a number"},
     {LIBRARY "slots = 5\ntapes = 6", ":3: tapes: 6 tapes do not fit in 5 slots"},
+    {LIBRARY "model = superloader-lto\nslots = 17", ":3: slots: "},
+    {LIBRARY "model = superloader-lto\nlayout = luns", "always has 'layout = targets'"},
+    {LIBRARY "model = superloader-dlt\ndrive_model = lto8", "takes only drives such as sdlt320"},
     {LIBRARY "first_slot = 490", ":2: first_slot: "},
     {LIBRARY "vendor = MUCHTOOLONG", ":2: vendor: it is longer than 8 characters"},
     {LIBRARY "target = tapes", "is not an iSCSI name"},
