@@ -18,13 +18,14 @@ enum {
 
 static const char digits[] = "0123456789";
 
-/* '-' may stand for '_', as on the command line. Returns what follows the name, or null. */
-static const char *after_name(const char *typed, const char *name)
+/* '-' may stand for '_', as on the command line. */
+static bool is_named(const struct setting *row, const char *typed, uint64_t *number)
 {
-    for (; *name; typed++, name++)
+    for (const char *name = row->name; *name; typed++, name++)
         if (*typed != *name && !(*typed == '-' && *name == '_'))
-            return NULL;
-    return typed;
+            return false;
+    return !*typed || (row->flags & SETTING_NUMBERED && *typed != '0' &&
+                       parse_number(typed, 10, NUMBERED_MAX, number));
 }
 
 int setting_find(const struct setting *table, const char *name, const char *what,
@@ -33,10 +34,8 @@ int setting_find(const struct setting *table, const char *name, const char *what
     struct suggestion suggestion = {.typed = name};
 
     for (const struct setting *row = table; row->name; row++) {
-        const char *rest = after_name(name, row->name);
         uint64_t number = 1;
-        if (rest && (!*rest || (row->flags & SETTING_NUMBERED && *rest != '0' &&
-                                parse_number(rest, 10, NUMBERED_MAX, &number)))) {
+        if (is_named(row, name, &number)) {
             input->setting = row;
             input->number = (unsigned)number;
             return 0;

@@ -37,7 +37,7 @@ void site_leave(struct site *site)
 static struct library *find_library(const struct lineup *lineup, const char *name,
                                     struct error *error)
 {
-    if (!lineup->config)
+    if (!lineup->libraries)
         return NULL;
     const struct library_config *all = lineup->config->libraries.items;
     const struct library_config *found = config_library(lineup->config, name, error);

@@ -164,7 +164,7 @@ static int run_survey(struct call *call, struct survey *survey)
 {
     struct catalogue *catalogue = call->site->catalogue;
     struct tape_request request = {""};
-    struct cartridge *cartridge;
+    struct cartridge *cartridge = NULL;
 
     int result = read_request(call, barcode_alone, &request);
     if (result == 0)
