@@ -281,7 +281,7 @@ int site_reload(struct site *site, struct config *config, struct error *error)
         result = prepare_lineup(site, &next, error);
     if (result == 0)
         result = close_gate(site, error);
-    if (result < 0) {
+    if (result != 0) {
         abandon_lineup(site, &next);
         return result;
     }

@@ -101,7 +101,7 @@ TEST_EACH(cartridges_are_created, 2)
     expect_command_fails(server, 1, "TY0001L8", "tape", "create", "main", "NEW", "TY0001L8");
     expect_command_fails(server, 2, "too few digits", "tape", "create", "main", "A9", "--count=2");
     expect_command_fails(server, 2, "barcode", "tape", "create", "main", "../X");
-    ck_assert_str_eq(place_of(server, "NEW"), "absent");
+    ck_assert_str_eq(listed_place(server, "NEW"), "absent");
     if (round == 1)
         server_launch(server);
     expect_good(login_at(server, "bob", 0), MOVE(SLOT(6), DRIVE(1)));
@@ -125,9 +125,9 @@ TEST_EACH(cartridges_are_protected_and_deleted, 2)
     expect_command_fails(server, 1, "force", "tape", "delete", "TY0001L8", "--yes");
     expect_command(server, "tape", "unprotect", "TY0001L8");
     expect_command_fails(server, 1, "a script gives --yes", "tape", "delete", "TY0001L8");
-    ck_assert_str_eq(place_of(server, "TY0001L8"), "slot1");
+    ck_assert_str_eq(listed_place(server, "TY0001L8"), "slot1");
     expect_command(server, "tape", "delete", "TY0001L8", "-y");
-    ck_assert_str_eq(place_of(server, "TY0001L8"), "absent");
+    ck_assert_str_eq(listed_place(server, "TY0001L8"), "absent");
 
     expect_command(server, "tape", "create", "main", "W1", "--worm");
     expect_command_fails(server, 1, "WORM", "tape", "delete", "W1", "--yes");
@@ -193,7 +193,7 @@ TEST_EACH(images_go_out_and_come_back, 2)
 
     test_write_file(image, data, 1500);
     expect_command_fails(server, 1, "offset", "tape", "import", "main", "CUT", image);
-    ck_assert_str_eq(place_of(server, "CUT"), "absent");
+    ck_assert_str_eq(listed_place(server, "CUT"), "absent");
 
     if (round == 1)
         server_launch(server);
@@ -257,7 +257,7 @@ TEST(the_panel_acts_and_names_who_prevents_it)
     expect_command(server, "panel", "main", "remove", "ty0003l8");
     expect_at(command_json(server, "tape", "list", "--shelf"), "cartridges.0.barcode", "TY0003L8");
     expect_command(server, "panel", "main", "insert", "ty0003l8");
-    ck_assert_str_eq(place_of(server, "TY0003L8"), "mailslot1");
+    ck_assert_str_eq(listed_place(server, "TY0003L8"), "mailslot1");
     expect_command(server, "panel", "main", "offline");
     ck_assert_uint_eq(answer_code(send_command(host_settle(changer), TEST_UNIT_READY)) >> 8,
                       0x0204);

@@ -57,8 +57,8 @@ TEST(libraries_come_and_go_and_their_data_stays)
     ck_assert(server_reload(server, "[library other]\ntapes = 1\n"));
     ck_assert_str_eq(wire_discover(server->portal, "bob"),
                      test_format(DEFAULT_TARGET("other") " %s,1\n", server->portal));
-    ck_assert_str_eq(place_of(server, "TY0001L8"), "shelf");
-    ck_assert_str_eq(place_of(server, "TY0011L8"), "slot1");
+    ck_assert_str_eq(listed_place(server, "TY0001L8"), "shelf");
+    ck_assert_str_eq(listed_place(server, "TY0011L8"), "slot1");
     expect_at(command_json(server, "tape", "verify", "TY0001L8"), "blocks", "3");
 
     ck_assert(server_reload(server, MAIN));

@@ -45,8 +45,8 @@ TEST(a_kill_keeps_what_was_synced_and_where_everything_is)
     server_kill(server);
     server_launch(server);
 
-    ck_assert_str_eq(place_of(server, "TY0001L8"), "drive1");
-    ck_assert_str_eq(place_of(server, "TY0002L8"), "slot20");
+    ck_assert_str_eq(listed_place(server, "TY0001L8"), "drive1");
+    ck_assert_str_eq(listed_place(server, "TY0002L8"), "slot20");
     expect_at(command_json(server, "status"), "cartridges", "10");
 
     /* A host that missed the restart is told, and then cannot overwrite the beginning. */
@@ -102,8 +102,8 @@ TEST(editing_the_file_destroys_no_cartridge_and_makes_none_twice)
     expect_command(server, "tape", "delete", "TY0002L8", "--yes");
     server_configure(server, "[library main]\nslots = 4\n[library other]\ntapes = 2\n");
     server_restart(server);
-    ck_assert_str_eq(place_of(server, "TY0004L8"), "slot4");
-    ck_assert_str_eq(place_of(server, "TY0010L8"), "shelf");
+    ck_assert_str_eq(listed_place(server, "TY0004L8"), "slot4");
+    ck_assert_str_eq(listed_place(server, "TY0010L8"), "shelf");
     json_t *status = command_json(server, "status");
     expect_at(status, "cartridges", "11");
     expect_at(status, "libraries.0.shape.slot.full", "3");

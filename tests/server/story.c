@@ -72,7 +72,7 @@ const char *text_at(json_t *value, const char *path)
     return text;
 }
 
-const char *place_of(const struct server *server, const char *barcode)
+const char *listed_place(const struct server *server, const char *barcode)
 {
     json_t *tapes = json_at(command_json(server, "tape", "list"), "cartridges");
 

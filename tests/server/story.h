@@ -36,7 +36,7 @@ const char *text_at(json_t *value, const char *path);
 #define expect_at(value, path, expected) ck_assert_str_eq(text_at(value, path), expected)
 
 /* "slot3", "drive1", "shelf" or "absent". */
-const char *place_of(const struct server *server, const char *barcode);
+const char *listed_place(const struct server *server, const char *barcode);
 
 #define expect_no_text(text, part) \
     ck_assert_msg(!strstr(text, part), "\"%s\" was not expected in: %.2000s", part, text)
