@@ -2,6 +2,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "changer/superloader/loader.h"
+#include "changer/yard.h"
 #include "tape/mechanism.h"
 
 #define DRIVE_POLL (20 * MILLISECOND)
@@ -52,6 +53,7 @@ static enum sense carry(struct changer *changer, struct task *task, struct eleme
 
 static void fetch_cleaner(struct changer *changer, struct task *task)
 {
+    loader_of(changer)->cleaning_was_cut = false;
     loader_of(changer)->cleaning =
         !carry(changer, task, cleaning_slot(changer), loader_drive_element(changer));
 }
@@ -68,7 +70,7 @@ static enum sense put_cleaner_away(struct changer *changer, struct task *task)
     if (result)
         return result;
 
-    if (mechanism_needs_cleaning(loader_drive(changer))) {
+    if (!loader_of(changer)->cleaning_was_cut && mechanism_needs_cleaning(loader_drive(changer))) {
         log_warning("%s: %s did not clean the drive, so auto-clean is off: replace it in %s with a "
                     "fresh cleaning cartridge",
                     changer->lu.name, slot->holding->barcode, place_name(slot->place).text);
@@ -147,12 +149,22 @@ void cleaning_follow_operator(struct changer *changer, const struct element *ele
         set_enabled(changer, true);
 }
 
+static bool is_cleaning_cartridge(const struct changer *changer, const char *barcode)
+{
+    struct cartridge_summary summary;
+
+    return catalogue_find(changer->yard->catalogue, barcode, &summary) &&
+           summary.kind == CARTRIDGE_CLEANING;
+}
+
 void cleaning_resume(struct changer *changer)
 {
     const struct holding *loaded = loader_drive_element(changer)->holding;
 
     set_enabled(changer, true);
     /* A data cartridge may have been loaded from there before the slot was set aside. */
-    if (cleaner_is_in_drive(changer) && kind_of_barcode(loaded->barcode) == CARTRIDGE_CLEANING)
-        post(changer, watch_drive, 0);
+    if (!cleaner_is_in_drive(changer) || !is_cleaning_cartridge(changer, loaded->barcode))
+        return;
+    loader_of(changer)->cleaning_was_cut = true;
+    post(changer, watch_drive, 0);
 }

@@ -103,6 +103,7 @@ struct loader {
     uint64_t power_on_ends, removal_ends;
 
     bool cleaning;
+    bool cleaning_was_cut; /* by a stop, so it says nothing about the cartridge */
     struct job cleaning_job;
 
     uint8_t echo[ECHO_BUFFER_SIZE];

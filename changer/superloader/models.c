@@ -162,8 +162,8 @@ static void reset(struct lu *lu)
 static int set_up(struct changer *changer, const struct variant *variant, struct error *error)
 {
     /* Both kinds of exclusion, for one holder or for registrants; a key for each id of a bus. */
-    static const struct persistent_limits limits = {1 << 1 | 1 << 3 | 1 << 5 | 1 << 6, 16,
-                                                    .survives_power_loss = true};
+    static const struct persistent_limits limits = {
+        1 << 1 | 1 << 3 | 1 << 5 | 1 << 6, 16, .survives_power_loss = true, .early_rules = true};
     struct lu *lu = &changer->lu;
 
     loader_of(changer)->variant = variant;
@@ -189,6 +189,7 @@ static int set_up_dlt(struct changer *changer, struct error *error)
 }
 
 /* clang-format off */
+#define SERIAL_TRAITS .serial_prefix = "PM00", .serial_most = SERIAL_LENGTH
 #define SUPERLOADER \
     .defaults = { \
         .shape.count = {[ELEMENT_PICKER] = 1, [ELEMENT_SLOT] = SLOTS, [ELEMENT_DRIVE] = 1}, \
@@ -199,7 +200,7 @@ static int set_up_dlt(struct changer *changer, struct error *error)
     .limits = {[ELEMENT_SLOT] = {SLOTS, SLOTS}, [ELEMENT_DRIVE] = {1, 1}}, \
     .magazines = {ELEMENT_SLOT, MAGAZINE_SLOTS}, \
     .features = CHANGER_THERMOMETER | CHANGER_AUTO_CLEAN | CHANGER_PICKER_STORES | \
-                CHANGER_FIXED_ADDRESSES, \
+                CHANGER_FIXED_ADDRESSES | CHANGER_HIDDEN_MAIL_SLOT, \
     .times = {.move = 12000, .position = 4000, .power_on = 60000, .scan = 4000, \
               .scan_per_element = 2000}, \
     .senses = { \
@@ -232,13 +233,13 @@ static int set_up_dlt(struct changer *changer, struct error *error)
     .noticed = noticed
 
 const struct changer_model superloader_lto_model = {
-    .traits = {"superloader-lto", CHANGER_OWN_TARGET, "lto8", "lto"},
+    .traits = {"superloader-lto", CHANGER_OWN_TARGET, "lto8", "lto", SERIAL_TRAITS},
     .set_up = set_up_lto,
     SUPERLOADER,
 };
 
 const struct changer_model superloader_dlt_model = {
-    .traits = {"superloader-dlt", CHANGER_AFTER_DRIVE, "sdlt320", "dlt"},
+    .traits = {"superloader-dlt", CHANGER_AFTER_DRIVE, "sdlt320", "dlt", SERIAL_TRAITS},
     .set_up = set_up_dlt,
     SUPERLOADER,
 };
