@@ -245,14 +245,6 @@ static enum sense eject(struct drive *drive)
     return refusal;
 }
 
-enum sense mechanism_eject(struct drive *drive)
-{
-    lu_take_turn(&drive->unit.lu);
-    enum sense result = eject(drive);
-    lu_end_turn(&drive->unit.lu);
-    return result;
-}
-
 enum sense mechanism_take_out(struct drive *drive)
 {
     for (;;) {

@@ -32,22 +32,18 @@ enum insertion {
 void mechanism_insert(struct drive *drive, const char *barcode, enum insertion how);
 
 /*
- * Whether mechanism_eject would be refused: SENSE_REMOVAL_PREVENTED, with the host in `who` if that
- * is given, or SENSE_LOAD_FAILED for a stuck cartridge. Never waits.
+ * Whether mechanism_take_out would be refused: SENSE_REMOVAL_PREVENTED, with the host in `who` if
+ * that is given, or SENSE_LOAD_FAILED for a stuck cartridge. Never waits.
  */
 enum sense mechanism_removal_refusal(struct drive *drive, struct initiator *who);
-/*
- * Puts buffered data on stable storage and starts to eject, whatever holds are set and whoever has
- * reserved the drive. Refuses as above. Data that was lost is reported to the host that wrote it.
- */
-MUST_CHECK enum sense mechanism_eject(struct drive *drive);
 /* Waits until no load, unload or cleaning is under way. False if `task`, if any, was aborted. */
 bool mechanism_wait(struct drive *drive, struct task *task);
 /* Whether a robot may reach in: the drive is empty, or has ejected. Never waits. */
 bool mechanism_is_ejected(struct drive *drive);
 /*
- * Empties the drive, ejecting first and waiting for that if need be. Refuses as above, and then
- * the cartridge stays. To undo it, insert the cartridge again.
+ * Empties the drive, whatever holds are set and whoever has reserved it. If need be it first syncs,
+ * ejects and waits for that; lost data is reported to the host that wrote it. Refuses as above, and
+ * then the cartridge stays. To undo it, insert the cartridge again.
  */
 MUST_CHECK enum sense mechanism_take_out(struct drive *drive);
 
