@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <netdb.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/text.h"
 
@@ -133,6 +134,42 @@ struct address_text format_address(const struct address *address)
     text_format(result.text, sizeof result.text, is_v6(address) ? "[%s]:%u" : "%s:%u", host,
                 address_port(address));
     return result;
+}
+
+static int explain_listen_failure(const struct address *address, int code, struct error *error)
+{
+    struct address_text where = format_address(address);
+
+    if (code == EADDRINUSE)
+        return failure(error, code,
+                       "cannot listen on %s: the port is in use; stop the program that has it, or "
+                       "choose another port",
+                       where.text);
+    if (code == EADDRNOTAVAIL)
+        return failure(error, code, "cannot listen on %s: this machine has no such address",
+                       where.text);
+    return failure_errno(error, code, "cannot listen on %s", where.text);
+}
+
+int address_listen(struct address *address, struct error *error)
+{
+    static const int on = 1;
+    int family = address->any.sa_family;
+    socklen_t length = address_length(address);
+
+    int listening = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (listening < 0)
+        return explain_listen_failure(address, errno, error);
+    /* [::] leaves IPv4 alone, so that 0.0.0.0 can be listed beside it. */
+    if (setsockopt(listening, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) < 0 ||
+        (family == AF_INET6 && setsockopt(listening, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on)) ||
+        bind(listening, &address->any, length) < 0 || listen(listening, SOMAXCONN) < 0 ||
+        getsockname(listening, &address->any, &length) < 0) {
+        int result = explain_listen_failure(address, errno, error);
+        close(listening);
+        return result;
+    }
+    return listening;
 }
 
 static bool bit_of(const struct address *address, unsigned bit)

@@ -40,6 +40,9 @@ struct address_text {
 /* "[::1]:3260". Use as format_address(a).text within one expression. */
 struct address_text format_address(const struct address *address);
 
+/* Returns a non-blocking listening socket, or -errno. Fills in the port that was picked for 0. */
+MUST_CHECK int address_listen(struct address *address, struct error *error);
+
 struct network {
     struct address base;
     unsigned prefix_length;

@@ -91,43 +91,6 @@ static void begin_accepting(struct loop_message *published)
         ev_io_start(portals->loops[0].events, &portals->listeners[i].knock);
 }
 
-static int explain_listen_failure(const struct address *address, int code, struct error *error)
-{
-    struct address_text where = format_address(address);
-
-    if (code == EADDRINUSE)
-        return failure(error, code,
-                       "cannot listen on %s: the port is in use; stop the other iSCSI target or "
-                       "choose another port",
-                       where.text);
-    if (code == EADDRNOTAVAIL)
-        return failure(error, code, "cannot listen on %s: this machine has no such address",
-                       where.text);
-    return failure_errno(error, code, "cannot listen on %s", where.text);
-}
-
-/* Returns the socket, and fills in the port that was picked. */
-static int listen_on(struct address *address, struct error *error)
-{
-    static const int on = 1;
-    int family = address->any.sa_family;
-    socklen_t length = address_length(address);
-
-    int listening = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (listening < 0)
-        return explain_listen_failure(address, errno, error);
-    /* [::] leaves IPv4 alone, so that 0.0.0.0 can be listed beside it. */
-    if (setsockopt(listening, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) < 0 ||
-        (family == AF_INET6 && setsockopt(listening, IPPROTO_IPV6, IPV6_V6ONLY, &on, sizeof on)) ||
-        bind(listening, &address->any, length) < 0 || listen(listening, SOMAXCONN) < 0 ||
-        getsockname(listening, &address->any, &length) < 0) {
-        int result = explain_listen_failure(address, errno, error);
-        close(listening);
-        return result;
-    }
-    return listening;
-}
-
 static int open_listeners(struct portals *portals, const struct portal_settings *settings,
                           struct error *error)
 {
@@ -141,7 +104,7 @@ static int open_listeners(struct portals *portals, const struct portal_settings 
     for (size_t i = 0; i < settings->address_count; i++) {
         struct listener *listener = &portals->listeners[i];
         roster->addresses[i] = settings->addresses[i];
-        *listener = (struct listener){portals, listen_on(&roster->addresses[i], error)};
+        *listener = (struct listener){portals, address_listen(&roster->addresses[i], error)};
         if (listener->socket < 0)
             return listener->socket;
         ev_io_init(&listener->knock, on_knock, listener->socket, EV_READ);
