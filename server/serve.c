@@ -12,12 +12,14 @@
 #include "server/data_dir.h"
 #include "server/notify.h"
 #include "server/site.h"
+#include "server/web/web.h"
 
 /* The main thread's. */
 struct service {
     const struct config_options *options;
     struct site *site;
     struct control_socket *control;
+    struct web *web;
 
     /* What only a restart changes, as it was at the start. */
     char listen[KIB], web_address[KIB];
@@ -80,6 +82,8 @@ static void print_greeting(const struct service *service)
     printf("data in %s\n", site->data_dir);
     for (size_t i = 0; i < site->config->libraries.count; i++)
         printf("%s\n", summarize_library(&libraries[i]).text);
+    if (service->web)
+        web_print_greeting(service->web);
     print_how_to_connect(site);
     printf("\nready\n");
     /* Nobody need be reading, and that is no failure of the server. */
@@ -110,6 +114,8 @@ static int start(struct service *service, struct error *error)
     result = site_open(config, SITE_SERVING, &service->site, error);
     if (result == 0)
         result = control_socket_open(service->site, &service->control, error);
+    if (result == 0 && config->web.enabled)
+        result = web_open(service->site, &config->web, &service->web, error);
     if (result == 0)
         data_dir_note_config(service->site->data_dir, config->path);
     return result;
@@ -194,6 +200,7 @@ int serve(const struct config_options *options, struct error *error)
 
     if (service.site)
         site_interrupt(service.site);
+    web_close(service.web);
     control_socket_close(service.control);
     if (site_close(service.site) < 0 && result == 0)
         result = failure(error, EIO, "buffered data could not be written to its cartridge");

@@ -55,11 +55,23 @@ static int parse_web(const struct setting_input *input, struct error *error)
     struct web_config *web = input->field;
     struct setting_input flag = *input;
 
-    *web = (struct web_config){.enabled = true};
+    web->enabled = true;
     flag.field = &web->enabled;
     bool is_flag = setting_flag(&flag, NULL) == 0;
     return address_parse(is_flag ? DEFAULT_LISTEN : input->text, WEB_DEFAULT_PORT, &web->address,
                          error);
+}
+
+static int parse_web_host(const struct setting_input *input, struct error *error)
+{
+    struct web_host *host = list_add(input->field, sizeof *host);
+
+    if (!host)
+        return failure(error, ENOMEM, "out of memory");
+    if (strpbrk(input->text, ":/ ") || !text_copy(host->name, sizeof host->name, input->text))
+        return failure(error, EINVAL, "'%.64s' is not a host name alone, without scheme or port",
+                       input->text);
+    return 0;
 }
 
 static int parse_addressing(const struct setting_input *input, struct error *error)
@@ -80,6 +92,7 @@ static const struct setting server_keys[] = {
     {"listen", parse_listen, IN(listen), SETTING_LIST},
     {"data_dir", setting_text, IN(data_dir), SETTING_FREE_TEXT},
     {"web", parse_web, IN(web)},
+    {"web_hosts", parse_web_host, IN(web.hosts), SETTING_LIST},
     {"threads", setting_number, IN(threads), .least = 1, .most = THREADS_MAX},
     {"log_level", setting_word, IN(log_level), .words = log_levels},
     {"discovery_chap_user", setting_chap_user, IN(discovery.users),
@@ -398,6 +411,7 @@ void config_free(struct config *config)
         library_config_free((struct library_config *)config->libraries.items + i);
     access_free(&config->discovery);
     free(config->listen.items);
+    free(config->web.hosts.items);
     free(config->libraries.items);
     free(config->targets.items);
     free(config->faults.items);

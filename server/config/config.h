@@ -77,10 +77,19 @@ struct target_config {
     const struct library_config *library; /* the one whose `access` holds for it */
 };
 
+enum {
+    WEB_HOST_SIZE = 256
+};
+
+struct web_host {
+    char name[WEB_HOST_SIZE];
+};
+
 struct web_config {
     bool enabled;
     bool any_port_will_do; /* nobody asked for this one */
     struct address address;
+    struct list hosts; /* of struct web_host: the names that it answers to */
 };
 
 struct config {
