@@ -5,7 +5,8 @@
 #include "iscsi/connection.h"
 
 enum {
-    MAX_IMMEDIATE_COMMANDS = 16
+    MAX_IMMEDIATE_COMMANDS = 16,
+    WINDOWS_FIRST_BURST = 64 * KIB
 };
 
 static size_t first_burst_limit(const struct transfer *transfer)
@@ -53,8 +54,15 @@ static bool make_r2t(struct outgoing *solicitation, struct outgoing_pdu *pdu)
 
 void data_out_solicit(struct transfer *transfer)
 {
+    /*
+     * Asking while immediate data still arrives hides a round trip. Windows is not known to take an
+     * R2T that early, so a first burst as short as its own is waited for.
+     */
+    bool is_too_early = transfer == transfer->connection->transfers.receiving &&
+                        transfer->received <= WINDOWS_FIRST_BURST;
+
     transfer->solicitation.next = make_r2t;
-    if (may_send_r2t(transfer))
+    if (!is_too_early && may_send_r2t(transfer))
         output_queue(&transfer->connection->output, &transfer->solicitation);
 }
 

@@ -1,4 +1,5 @@
 /* Commands and their data, PDU by PDU. */
+#include <poll.h>
 #include <sys/socket.h>
 
 #include "base/crc32c.h"
@@ -94,6 +95,23 @@ TEST(as_many_r2ts_are_outstanding_as_were_agreed)
     peer_answer_r2t(peer, &second, data);
     peer_answer_r2t(peer, &third, data);
     ck_assert_uint_eq(next_outcome(peer, &write), 0);
+}
+
+TEST_EACH(only_a_long_first_burst_is_overlapped_by_an_r2t, 2)
+{
+    struct served *served = serve(0);
+    struct peer *peer = served_peer(served, "alice", "FirstBurstLength=262144\n");
+    const uint8_t *data = test_random_bytes(262144, 1);
+    struct pdu write = peer_command(peer, STORE_LUN, &(struct exchange){STORE_WRITE(data, 262144)});
+    size_t immediate = round ? 131072 : 65536;
+
+    store_be(write.header + 5, 3, immediate);
+    ck_assert_int_eq(send(peer->socket, write.header, 48, 0), 48);
+    ck_assert_int_eq(poll(&(struct pollfd){peer->socket, POLLIN}, 1, round ? -1 : 30), round);
+    ck_assert_int_eq(send(peer->socket, data, immediate, 0), immediate);
+    peer_answer_r2t(peer, expect_pdu(peer, 0x31), data);
+    ck_assert_uint_eq(next_outcome(peer, &write), 0);
+    expect_bytes(served->store->block, data, 262144);
 }
 
 TEST(data_that_a_command_does_not_take_is_dropped)
