@@ -38,7 +38,7 @@ static struct library *plan(const char *name, unsigned tapes)
 
 static void wipe_site(void)
 {
-    site_close();
+    site_shut_down();
     ck_assert_int_eq(directory_remove_all(site_directory()), 0);
     ck_assert_int_eq(directory_make_all(site_directory()), 0);
 }
@@ -106,14 +106,14 @@ TEST_EACH(what_was_acknowledged_stays_and_nothing_is_doubled, CRASH_FAULTS)
             wipe_site();
             library_start(first);
             library_start(other);
-            site_close();
+            site_shut_down();
             crash_begin(site_directory(), (struct crash_plan){round, call, seed});
             size_t done = work(first, other);
             more = crash_reached();
             /* What a failed call left behind must not come to light later either. */
             if (server_lives)
                 crash_continue((struct crash_plan){CRASH_POWER_MIX, 0, seed});
-            site_close();
+            site_shut_down();
             crash_end();
 
             library_start(other);
@@ -139,7 +139,7 @@ TEST_EACH(a_first_start_that_is_cut_short_makes_each_tape_once, CRASH_FAULTS)
             wipe_site();
             crash_begin(site_directory(), (struct crash_plan){round, call, seed});
             library_try_start(first);
-            site_close();
+            site_shut_down();
             more = crash_end();
 
             library_start(first);

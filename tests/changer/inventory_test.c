@@ -129,7 +129,7 @@ TEST(a_ruined_cartridge_keeps_its_slot_and_a_missing_one_loses_it)
 {
     struct library *library = library_open("generic");
 
-    site_close();
+    site_shut_down();
     test_write_file(test_path("data/cartridges/TY0001L8/label"), "ruin", 4);
     ck_assert_int_eq(directory_remove_all(test_path("data/cartridges/TY0002L8")), 0);
     library_start(library);
@@ -235,7 +235,7 @@ TEST(a_move_is_one_write_and_one_sync_however_large_the_library)
     expect_good(library->host, EXCHANGE(1000, 1001, 60999));
     ck_assert_uint_eq(crash_calls() - calls, 2);
     ck_assert_uint_eq(crash_syncs() - syncs, 1);
-    site_close();
+    site_shut_down();
     crash_end();
 }
 
@@ -259,7 +259,7 @@ TEST(a_library_starts_and_moves_on_a_full_disk)
 
     library->without_drives = true;
     library_start(library);
-    site_close();
+    site_shut_down();
     crash_begin(site_directory(), (struct crash_plan){CRASH_ENOSPC, 0});
     library_start(library);
     expect_panel_refused(library, "remove TY0005L8", "No space left");
@@ -272,7 +272,7 @@ TEST(a_library_starts_and_moves_on_a_full_disk)
 
     crash_continue((struct crash_plan){CRASH_POWER_DROP, CRASH_NEVER});
     expect_good(library->host, MOVE(1002, 1011));
-    site_close();
+    site_shut_down();
     crash_end();
     library_start(library);
     ck_assert_str_eq(places(), "slot2 slot1 slot12 slot4 slot11 ");

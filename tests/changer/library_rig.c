@@ -13,7 +13,7 @@ static struct {
     size_t count;
 } site;
 
-void site_close(void)
+void site_shut_down(void)
 {
     for (size_t i = 0; i < site.count; i++)
         library_stop(site.libraries[i]);
@@ -27,7 +27,7 @@ void site_close(void)
 static void end_site(void *unused)
 {
     (void)unused;
-    site_close();
+    site_shut_down();
     site.directory = NULL;
 }
 

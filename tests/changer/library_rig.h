@@ -36,7 +36,7 @@ const char *site_directory(void);
 struct catalogue *site_catalogue(void);
 struct yard *site_yard(void);
 /* Stops every library and closes the catalogue, which the next use opens again. */
-void site_close(void);
+void site_shut_down(void);
 /* A cartridge on the shelf. */
 void site_make_tape(const char *barcode);
 

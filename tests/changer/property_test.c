@@ -156,7 +156,7 @@ static unsigned take_step(void)
     } else if (choice < 39) {
         work_panel(library);
     } else {
-        site_close();
+        site_shut_down();
         library_start(library);
         library_start(libraries[library == libraries[0]]);
     }
