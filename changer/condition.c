@@ -260,12 +260,10 @@ int changer_set_scenario(struct changer *changer, enum changer_scenario scenario
     if (result < 0)
         return result;
 
-    if (scenario == CHANGER_UNREADABLE_BARCODE) {
+    if (scenario == CHANGER_UNREADABLE_BARCODE)
         result = set_unreadable(changer, barcode && barcode[0] ? barcode : NULL, active, error);
-    } else if (changer->jammed != active) {
+    else
         changer_set(changer, &changer->jammed, active);
-        changer_notice(changer, EVENT_JAM, NULL);
-    }
     changer_update_alerts(changer);
     lu_end_turn(&changer->lu);
     return result;

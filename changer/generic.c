@@ -59,7 +59,7 @@ static void initialize_capabilities(struct lu *lu, uint8_t *page)
     page[3] = READS_VOLUME_TAGS;
 }
 
-static const struct mode_page own_capabilities_page = {
+static const struct mode_page capabilities_page = {
     .code = 0x1f,
     .length = CAPABILITIES_PAGE_LENGTH,
     .initialize = initialize_capabilities,
@@ -92,8 +92,8 @@ static int set_up(struct changer *changer, struct error *error)
         long_reserve_commands,
     };
     static const struct mode_page *const pages[] = {
-        &control_mode_page, &exceptions_mode_page,  &fixed_address_page,
-        &geometry_page,     &own_capabilities_page,
+        &control_mode_page, &exceptions_mode_page, &fixed_address_page,
+        &geometry_page,     &capabilities_page,
     };
 
     (void)error;

@@ -31,7 +31,6 @@ enum changer_event {
     EVENT_MAGAZINE_REMOVED,
     EVENT_MAGAZINE_INSERTED,
     EVENT_TEMPERATURE,
-    EVENT_JAM, /* it began or ended */
     EVENT_STOPPING,
 };
 

@@ -110,9 +110,3 @@ void smc_initialize_capabilities(struct lu *lu, uint8_t *page)
         page[EXCHANGES_AT + bit] = exchanges ? page[MOVES_AT + bit] : 0;
     }
 }
-
-const struct mode_page capabilities_page = {
-    .code = 0x1f,
-    .length = CAPABILITIES_PAGE_LENGTH,
-    .initialize = smc_initialize_capabilities,
-};

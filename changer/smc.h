@@ -106,5 +106,4 @@ void smc_initialize_address_page(struct lu *lu, uint8_t *page);
 /* Page 1Eh, for one picker that cannot turn a cartridge over. */
 extern const struct mode_page geometry_page;
 /* Page 1Fh: moves, and exchanges if the model has the command, among all that can store. */
-extern const struct mode_page capabilities_page;
 void smc_initialize_capabilities(struct lu *lu, uint8_t *page);
