@@ -22,7 +22,8 @@ struct entry {
     _Atomic bool *wanted;
     struct cartridge *cartridge; /* while it is open, and then the summary is out of date */
     unsigned waiting;
-    bool is_arriving; /* its barcode is taken, but it is not listed yet */
+    bool is_arriving;   /* its barcode is taken, but it is not listed yet */
+    bool home_in_doubt; /* a change of it failed, and may have reached the disk all the same */
 };
 
 struct catalogue {
@@ -490,18 +491,33 @@ int catalogue_set_protected(struct catalogue *catalogue, const char *barcode, bo
     return release_after(result, catalogue, cartridge, error);
 }
 
+static bool surely_has_home(struct catalogue *catalogue, const char *barcode, const char *home)
+{
+    pthread_mutex_lock(&catalogue->lock);
+    const struct entry *entry = find(catalogue, barcode);
+    bool is_sure = entry && !entry->home_in_doubt && !strcmp(entry->summary.home, home ? home : "");
+    pthread_mutex_unlock(&catalogue->lock);
+    return is_sure;
+}
+
 int catalogue_set_home(struct catalogue *catalogue, const char *barcode, const char *home,
                        struct error *error)
 {
-    struct cartridge_summary summary;
-    if (catalogue_find(catalogue, barcode, &summary) && !strcmp(summary.home, home ? home : ""))
+    if (surely_has_home(catalogue, barcode, home))
         return 0;
 
     struct cartridge *cartridge;
     int result = catalogue_acquire(catalogue, barcode, USE_LABEL, &cartridge, error);
     if (result < 0)
         return result;
-    return release_after(cartridge_set_home(cartridge, home, error), catalogue, cartridge, error);
+    result = cartridge_set_home(cartridge, home, error);
+
+    pthread_mutex_lock(&catalogue->lock);
+    struct entry *entry = find(catalogue, barcode);
+    if (entry)
+        entry->home_in_doubt = result < 0;
+    pthread_mutex_unlock(&catalogue->lock);
+    return release_after(result, catalogue, cartridge, error);
 }
 
 void catalogue_set_recall(struct catalogue *catalogue, const struct recall_hook *hook)

@@ -138,3 +138,25 @@ TEST(a_deletion_that_was_killed_never_leaves_half_a_cartridge)
         catalogue_close(catalogue);
     }
 }
+
+TEST(home_that_is_set_back_after_a_failure_stays_set_back)
+{
+    struct catalogue *catalogue = open_catalogue();
+    struct cartridge_summary summary;
+
+    ensure(catalogue_create(catalogue, &(struct cartridge_spec){"A", "old", MEDIUM_LTO8},
+                            &test_error) == 0);
+    for (uint64_t call = 0, more = true; more; call++) {
+        crash_begin(test_directory(), (struct crash_plan){CRASH_KILL, call});
+        bool failed = catalogue_set_home(catalogue, "A", "new", &test_error) < 0;
+        more = crash_end();
+        ck_assert(failed == more);
+
+        ensure(catalogue_set_home(catalogue, "A", "old", &test_error) == 0);
+        catalogue_close(catalogue);
+        catalogue = open_catalogue();
+        ensure(catalogue_find(catalogue, "A", &summary));
+        ck_assert_str_eq(summary.home, "old");
+    }
+    catalogue_close(catalogue);
+}
