@@ -1,4 +1,6 @@
 /* SIGHUP, with hosts at work. */
+#include <signal.h>
+
 #include "tests/server/story.h"
 
 enum {
@@ -32,6 +34,26 @@ TEST(a_host_streams_through_every_kind_of_change)
     expect_good(drive, REWIND);
     expect_blocks(drive, written, BLOCK, 0);
     expect_good(host_settle(host_at(drive, 0)), MOVE(DRIVE(1), SLOT(1)));
+}
+
+TEST(reloads_race_with_a_stream_and_with_commands)
+{
+    struct server *server = server_start(NULL);
+    struct host *drive = load_first_tape(server);
+    unsigned written = 0;
+
+    for (unsigned i = 0; i < 6; i++, written += 100) {
+        server_configure(server, i % 2 ? MAIN : MAIN "slots = 50\ndrives = 5\nadc = yes\n");
+        struct running_command status = command_begin(server, WORDS("status"));
+        struct running_command create = command_begin(server, WORDS("tape", "create", "main"));
+        ck_assert_int_eq(kill(server->pid, SIGHUP), 0);
+        write_blocks(drive, 100, BLOCK, written);
+        ck_assert_int_eq(command_finish(status).status | command_finish(create).status, 0);
+    }
+    expect_good(drive, REWIND);
+    expect_blocks(drive, written, BLOCK, 0);
+    expect_at(command_json(server, "status"), "cartridges", "16");
+    expect_text(server_log(server), "reload done");
 }
 
 TEST(a_drive_takes_its_settings_once_it_is_idle)
