@@ -11,7 +11,7 @@ completiondir = $(datarootdir)/bash-completion/completions
 # $(call present,PATTERN...): what matches in the source, relative to srcdir.
 present = $(patsubst $(srcdir)/%,%,$(wildcard $(addprefix $(srcdir)/,$1)))
 DOCUMENTS = $(call present,*.md docs/*.md docs/*.png docs/*/*.md docs/*/*.png etc/*.conf)
-DISTRIBUTED = $(call present,.ci .clang-* .dockerignore .git[a-z]* *.md Makefile.in VERSION configure \
+DISTRIBUTED = $(call present,.ci .clang-* .git[a-z]* *.md Makefile.in VERSION configure \
 	contrib docs etc tests $(LAYERS))
 
 # The files in the source name the directories of a system package. systemd makes the state

@@ -1,7 +1,7 @@
 #!/bin/bash
 # Bacula's btape: its "test", which writes 1.3 GB, and its "autochanger".
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 # write_config [DIRECTIVE]...: the directives are added to the drive.
 write_config() {
@@ -43,11 +43,20 @@ run_btape() {
 	done
 }
 
+# btape leaves this comparison to the reader.
+scan_matches_sample() {
+	sed -n '/^Doing Bacula scan/,/^Total files/p' /run/printed | tail -n +2 >scan
+	sed -n '/^=== Sample correct/,/^Total files/p' /run/printed | tail -n +2 >sample
+	[[ -s sample ]] && diff sample scan
+}
+
 serve model=generic
 attach
 need 'mtx load' mtx load 1 0
 write_config
-step 'btape test' run_btape test 'I am at file 4. This is correct' 'End Forward space files test'
+step 'btape test' run_btape test 'Block 20000 re-read correctly' 'Block re-read correct. Test succeeded' \
+	'I am at file 5. This is correct' 'End Forward space files test'
+step 'its scan equals its sample' scan_matches_sample
 write_config 'Autochanger = yes' 'Drive Index = 0' "Changer Device = $CHANGER" \
 	'Changer Command = "/etc/bacula/scripts/mtx-changer %c %o %S %a %d"'
 step 'btape autochanger' run_btape 'autochanger\ny' 'The test autochanger worked'

@@ -1,7 +1,7 @@
 #!/bin/bash
 # open-iscsi with mutual CHAP and both digests.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 auth=node.session.auth
 negotiated() { prints "^$2\$" cat /sys/class/iscsi_connection/*/"$1"; }

@@ -1,7 +1,7 @@
 #!/bin/bash
 # A connection cut while tar writes: an error for the host, and no block doubled or missing.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 block=10240
 

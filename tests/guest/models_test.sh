@@ -1,7 +1,7 @@
 #!/bin/bash
 # mtx, loaderinfo, the ch driver and tar on each model of a real library.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 # Moves the cartridge in slot FROM to slot TO through the ch driver's CHIOMOVE, counting from 0.
 ch_move() {

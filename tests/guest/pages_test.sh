@@ -1,7 +1,7 @@
 #!/bin/bash
 # sg3_utils and tapeinfo decode every page of a drive, its ADC unit and the changer.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 # Lines that end in ": 0" are flags that are not set, such as "Invalid cleaning tape: 0".
 complaints='^(?!.*: 0$).*(illegal request|invalid|unable to|failed|too (short|long)|truncated|unexpected'

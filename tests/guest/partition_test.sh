@@ -1,7 +1,7 @@
 #!/bin/bash
 # mt makes two partitions, and each keeps its own backup.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 serve tape_capacity=100G
 attach

@@ -1,7 +1,7 @@
 #!/bin/bash
 # The quick start's commands, as they are written.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 serve model=generic
 need 'log in' iscsiadm -m discovery -t sendtargets -p 127.0.0.1 --login

@@ -1,7 +1,7 @@
 #!/bin/bash
 # sg_persist with each action, from two initiators that share a drive.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 # persist SG_NODE OPTION...: first takes the unit attentions that the other host has caused.
 persist() {

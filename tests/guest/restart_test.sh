@@ -1,7 +1,7 @@
 #!/bin/bash
 # Backups outlive the server, whether the host logs in again or stays logged in.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 serve model=generic
 attach

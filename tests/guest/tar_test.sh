@@ -1,7 +1,7 @@
 #!/bin/bash
 # mtx, mt, tar and dd on the default library.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 at() { prints "File number=$1, block number=$2," mt status; }
 same() { dd if="$TAPE" bs="$2" of=back && cmp "$1" back; }

@@ -1,7 +1,7 @@
 #!/bin/bash
 # The walk through docs/validating.md: tar meets a bad spot and an early end of tape.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 serve model=generic
 attach

@@ -1,7 +1,7 @@
 #!/bin/bash
 # The package's life under systemd. All of it happens in the guest, so this machine is not changed.
 # shellcheck source=tests/guest/common.sh
-. "$GUEST_TESTS/common.sh"
+. "${GUEST_TESTS:?this runs only in the guest}/common.sh"
 
 # Starts systemd with no unit enabled, as process 1 of a namespace, and sets $systemd to it.
 start_systemd() {
@@ -25,6 +25,7 @@ property() { prints "^$2\$" inside systemctl show --value --property "$1" tapeya
 
 # The portal's port stays in the guest from here on, so this suite runs last.
 ip rule del pref 1
+rm -f /usr/sbin/policy-rc.d # a container image's, which forbids starting services
 need 'start systemd' start_systemd
 trap 'finish; ! grep -q FAIL "$STEPS" || inside journalctl -n 40 -u tapeyard' EXIT
 need install inside dpkg --no-triggers --install "$PACKAGE"
