@@ -101,7 +101,9 @@ static int read_locked(struct stream *stream, struct stream_object *object,
     if (batch->taken == batch->count) {
         ring_drop_first_locked(stream);
         stream->depth = MIN(2 * stream->depth, RING_BATCHES);
-        ring_call_locked(stream);
+        /* Each call may also push the network loop off its processor, so they are kept rare. */
+        if (stream->count <= stream->depth / 2)
+            ring_call_locked(stream);
     }
     return 0;
 }
