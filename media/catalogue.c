@@ -301,8 +301,9 @@ static void unclaim(struct catalogue *catalogue, struct entry *entry,
 {
     pthread_mutex_lock(&catalogue->lock);
     catalogue->arriving -= entry->is_arriving;
-    *entry =
-        (struct entry){.summary = summary ? *summary : entry->summary, .waiting = entry->waiting};
+    *entry = (struct entry){.summary = summary ? *summary : entry->summary,
+                            .waiting = entry->waiting,
+                            .home_in_doubt = entry->home_in_doubt};
     pthread_cond_broadcast(&catalogue->released);
     pthread_mutex_unlock(&catalogue->lock);
 }
