@@ -71,8 +71,9 @@ static struct web_response report_health(struct site *site, const struct web_req
 
     (void)request;
     site_enter(site);
+    const struct library_config *libraries = site->config->libraries.items;
     for (size_t i = 0; i < site->config->libraries.count; i++)
-        all_in_service &= site->libraries[i] != NULL;
+        all_in_service &= site_library(site, libraries[i].name, NULL) != NULL;
     site_leave(site);
 
     if (site->stopping)
