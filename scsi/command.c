@@ -125,3 +125,11 @@ bool command_has_name(const struct command *command, const char *typed)
     return spells(typed, command->name, strlen(command->name)) ||
            spells(typed, command->name, strcspn(command->name, "(,"));
 }
+
+bool command_set_has_name(const struct command_set *set, const char *typed)
+{
+    for (size_t i = 0; i < set->count; i++)
+        if (command_has_name(set->rows[i], typed))
+            return true;
+    return false;
+}

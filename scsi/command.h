@@ -95,6 +95,7 @@ const struct command *command_find(const struct command_set *set, uint8_t opcode
 
 /* "write", "WRITE(6)", "move-medium", or its opcode: "0x0a", "0Ah" or "0a". */
 bool command_has_name(const struct command *command, const char *typed);
+bool command_set_has_name(const struct command_set *set, const char *typed);
 
 int64_t cdb_field_value(const struct cdb_field *field, const uint8_t *cdb);
 

@@ -57,6 +57,8 @@ void lu_forget_deferred_errors(struct lu *lu);
 
 /* turn.c, all with the unit's lock. */
 int lu_start_worker(struct lu *lu);
+void lu_take_turn_locked(struct lu *lu);
+void lu_end_turn_locked(struct lu *lu);
 void lu_post_locked(struct lu *lu, struct job *job, uint64_t due);
 /* Releases the lock. True when the task ran to its end here. */
 bool lu_accept_and_unlock(struct lu *lu, struct task *task);

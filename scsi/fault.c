@@ -11,13 +11,15 @@
 
 #define MAX_DELAY_MS (UINT64_C(24) * 60 * 60 * 1000)
 
+static const char *command_named_by(const struct fault *fault)
+{
+    return !fault->command[0] && fault->action == FAULT_CORRUPT ? "read" : fault->command;
+}
+
 static bool names_command(const struct fault *fault, const struct command *command)
 {
-    if (fault->command[0])
-        return command_has_name(command, fault->command);
-    if (fault->action == FAULT_CORRUPT)
-        return command_has_name(command, "read");
-    return !(command->flags & OP_KEEPS_ATTENTION);
+    const char *name = command_named_by(fault);
+    return name[0] ? command_has_name(command, name) : !(command->flags & OP_KEEPS_ATTENTION);
 }
 
 static bool fires_at_once(const struct fault *fault)
@@ -45,13 +47,13 @@ int fault_check(const struct lu *lu, const struct fault *fault, struct error *er
     if (fault->barcode[0] && !lu->personality->view_medium)
         return failure(error, EINVAL, "commands to %s name no cartridge", lu->name);
 
-    for (size_t i = 0; i < lu->commands.count; i++)
-        if (names_command(fault, lu->commands.rows[i]))
-            return 0;
+    const char *command = command_named_by(fault);
+    if (!command[0] || command_set_has_name(&lu->commands, command))
+        return 0;
     return failure(error, EINVAL,
                    "%s has no command \"%s\": give a name as `tapeyard trace` shows it, with "
                    "hyphens for spaces, or an opcode such as 0x0a",
-                   lu->name, fault->command[0] ? fault->command : "read");
+                   lu->name, command);
 }
 
 int fault_add(struct lu *lu, struct fault *fault, struct error *error)

@@ -13,7 +13,7 @@ enum fault_action {
     FAULT_BUSY,
     FAULT_CONFLICT,
     FAULT_DELAY,
-    FAULT_HANG, /* until the command is aborted or the fault is cleared */
+    FAULT_HANG, /* until an abort, a power cycle or the clearing of the fault */
     FAULT_DROP_BEFORE,
     FAULT_DROP_AFTER,
     FAULT_CORRUPT,   /* flips one bit of the data on its way to the host */

@@ -14,6 +14,7 @@ struct armed_fault {
 /* What a task's faults leave to do once its handler has run. */
 struct fault_run {
     bool active, drop_after;
+    bool waited; /* without the turn, so the cartridge may have changed or the power gone */
     struct medium_view view;
     enum sense deferred;
 };

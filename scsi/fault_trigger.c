@@ -7,8 +7,9 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/prng.h"
+#include "base/thread.h"
+#include "scsi/core.h"
 #include "scsi/fault_store.h"
-#include "scsi/nexus.h"
 #include "scsi/tapealert.h"
 
 /* What the faults that fire on one command add up to. */
@@ -141,14 +142,24 @@ static struct armed_fault *find_locked(struct lu *lu, uint64_t id)
     return armed;
 }
 
-static void hang(struct task *task, uint64_t id)
+/*
+ * The command has not begun, so it gives up the turn meanwhile: the operator's panel and a reload
+ * must not hang with it. Other commands still wait, since this is their worker.
+ */
+static void hold_back(struct task *task, const struct verdict *verdict)
 {
     struct lu *lu = task->lu;
-    struct armed_fault *armed;
+    uint64_t deadline = clock_after(verdict->delay_ms * MILLISECOND);
 
     pthread_mutex_lock(&lu->lock);
-    while ((armed = find_locked(lu, id)) && !task->aborted)
-        pthread_cond_wait(&lu->changed, &lu->lock);
+    lu_end_turn_locked(lu);
+    while (!task->aborted && !nexus_has_reset_attention_locked(task->nexus) &&
+           cond_wait_until(&lu->changed, &lu->lock,
+                           find_locked(lu, verdict->hang) ? FOREVER : deadline))
+        continue;
+    lu_take_turn_locked(lu);
+
+    struct armed_fault *armed = find_locked(lu, verdict->hang);
     if (armed && is_spent(&armed->fault))
         fault_remove_locked(lu, armed);
     pthread_mutex_unlock(&lu->lock);
@@ -183,10 +194,11 @@ enum sense faults_before_command(struct task *task, struct fault_run *run)
     run->deferred = verdict.deferred;
     run->drop_after = verdict.drop_after;
     tapealert_raise(lu, verdict.alerts);
-    if (verdict.hang)
-        hang(task, verdict.hang);
+    run->waited = verdict.hang || verdict.delay_ms;
+    if (run->waited)
+        hold_back(task, &verdict);
     task->drop_connection = verdict.drop_before;
-    if (verdict.drop_before || !task_sleep(task, verdict.delay_ms * MILLISECOND))
+    if (verdict.drop_before || task->aborted)
         return SENSE_ABORTED;
     return verdict.result;
 }

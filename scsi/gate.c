@@ -86,6 +86,8 @@ static enum sense pass_gate(struct task *task, struct fault_run *faults)
         result = check_cdb(task);
     if (!result && task->lu->fault_count)
         result = faults_before_command(task, faults);
+    if (!result && faults->waited)
+        result = pending_condition(task);
     if (!result && personality->admit)
         result = personality->admit(task);
     return result;

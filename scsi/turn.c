@@ -3,10 +3,16 @@
 #include "base/thread.h"
 #include "scsi/core.h"
 
-static void end_turn_locked(struct lu *lu)
+void lu_take_turn_locked(struct lu *lu)
+{
+    while (lu->turn_taken)
+        pthread_cond_wait(&lu->changed, &lu->lock);
+    lu->turn_taken = true;
+}
+
+void lu_end_turn_locked(struct lu *lu)
 {
     lu->turn_taken = false;
-    lu->running = NULL;
     /* Waking the worker for nothing would cost a streaming command half of its time. */
     if (lu->worker_waits || lu->turn_waiters)
         pthread_cond_broadcast(&lu->changed);
@@ -22,17 +28,15 @@ void lu_take_turn(struct lu *lu)
 {
     pthread_mutex_lock(&lu->lock);
     lu->turn_waiters++;
-    while (lu->turn_taken)
-        pthread_cond_wait(&lu->changed, &lu->lock);
+    lu_take_turn_locked(lu);
     lu->turn_waiters--;
-    lu->turn_taken = true;
     pthread_mutex_unlock(&lu->lock);
 }
 
 void lu_end_turn(struct lu *lu)
 {
     pthread_mutex_lock(&lu->lock);
-    end_turn_locked(lu);
+    lu_end_turn_locked(lu);
     pthread_mutex_unlock(&lu->lock);
 }
 
@@ -84,6 +88,7 @@ static bool run_task_locked(struct lu *lu, struct task *task, bool on_loop)
     pthread_mutex_unlock(&lu->lock);
     bool ended = task_execute(task);
     pthread_mutex_lock(&lu->lock);
+    lu->running = NULL;
     return ended;
 }
 
@@ -120,13 +125,13 @@ static void *work(void *argument)
             pthread_cond_wait(&lu->changed, &lu->lock);
         } else if (job) {
             run_job_locked(lu, job);
-            end_turn_locked(lu);
+            lu_end_turn_locked(lu);
         } else {
             TAILQ_REMOVE(&lu->queue, task, link);
             run_task_locked(lu, task, false);
             /* Under the lock, so that the host's next command finds the unit idle. */
             task->request.done(task);
-            end_turn_locked(lu);
+            lu_end_turn_locked(lu);
         }
     }
     pthread_mutex_unlock(&lu->lock);
@@ -152,7 +157,7 @@ bool lu_accept_and_unlock(struct lu *lu, struct task *task)
         }
         if (!ended)
             TAILQ_INSERT_HEAD(&lu->queue, task, link);
-        end_turn_locked(lu);
+        lu_end_turn_locked(lu);
     } else {
         TAILQ_INSERT_TAIL(&lu->queue, task, link);
     }

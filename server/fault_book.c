@@ -10,7 +10,7 @@
 /* A fault lives in its unit and a scenario in its device. This remembers who ordered what. */
 struct booking {
     TAILQ_ENTRY(booking) link;
-    uint64_t id, unit_fault_id;
+    uint64_t id;
     struct fault_order order;
     struct lu *lu;
     struct drive *drive;
@@ -62,9 +62,7 @@ static int arm(struct booking *booking, struct error *error)
     if (!order->scenario) {
         struct fault fault = order->fault;
         fault.id = booking->id;
-        int result = fault_add(booking->lu, &fault, error);
-        booking->unit_fault_id = fault.id;
-        return result;
+        return fault_add(booking->lu, &fault, error);
     }
     if (is_changer_scenario(booking))
         return set_changer_scenario(booking, true, error);
@@ -83,7 +81,7 @@ static int disarm(const struct booking *booking, struct error *error)
     if (booking->order.scenario)
         drive_clear_scenario(booking->drive, booking->order.scenario->number);
     else
-        fault_clear(booking->lu, booking->unit_fault_id);
+        fault_clear(booking->lu, booking->id);
     return 0;
 }
 
@@ -98,7 +96,7 @@ static bool is_armed(const struct booking *booking, struct fault *fault)
         return scenario->kind == UNIT_CHANGER ||
                drive_get_scenario(booking->drive, scenario->number, &settings);
     for (size_t i = fault_list(booking->lu, faults); i-- > 0;) {
-        if (faults[i].id == booking->unit_fault_id) {
+        if (faults[i].id == booking->id) {
             if (fault)
                 *fault = faults[i];
             return true;
@@ -126,19 +124,18 @@ static bool is_spent(const struct booking *booking, const void *unused)
     return !is_armed(booking, NULL);
 }
 
-/* The changer's scenarios come last, since a hang that is yet to be cleared may hold the robot. */
 static struct booking *take_next(struct fault_book *book, booking_test *goes, const void *context)
 {
-    struct booking *booking, *chosen = NULL;
+    struct booking *booking;
 
     pthread_mutex_lock(&book->lock);
     TAILQ_FOREACH(booking, &book->bookings, link)
-        if (goes(booking, context) && (!chosen || is_changer_scenario(chosen)))
-            chosen = booking;
-    if (chosen)
-        TAILQ_REMOVE(&book->bookings, chosen, link);
+        if (goes(booking, context))
+            break;
+    if (booking)
+        TAILQ_REMOVE(&book->bookings, booking, link);
     pthread_mutex_unlock(&book->lock);
-    return chosen;
+    return booking;
 }
 
 /* Returns how many there were, or -errno. */

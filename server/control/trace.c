@@ -35,6 +35,22 @@ static const struct setting members[] = {
     {0},
 };
 
+static bool any_unit_has_command(struct site *site, const char *name)
+{
+    bool found = false;
+
+    site_enter(site);
+    for (size_t i = 0; i < site->config->libraries.count && !found; i++) {
+        struct library *library = site->libraries[i];
+        for (unsigned n = 0; n < library_unit_count(library->config) && !found; n++) {
+            const struct unit *unit = library_unit(library, library_device(library->config, n));
+            found = unit && command_set_has_name(&unit->lu->commands, name);
+        }
+    }
+    site_leave(site);
+    return found;
+}
+
 static int read_filter(struct call *call, struct control_trace *trace)
 {
     bool has_device = json_is_string(json_object_get(call->request, "device"));
@@ -42,6 +58,11 @@ static int read_filter(struct call *call, struct control_trace *trace)
     int result = read_request(call, members, trace);
     if (result < 0)
         return result;
+    if (trace->filter.command[0] && !any_unit_has_command(call->site, trace->filter.command))
+        return failure(
+            call->error, EINVAL,
+            "no device has a command '%s': give a name such as move-medium, or an opcode",
+            trace->filter.command);
     if (!trace->library[0])
         return has_device ? failure(call->error, EINVAL, "a device needs its library too") : 0;
 

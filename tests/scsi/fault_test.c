@@ -154,6 +154,20 @@ TEST(clearing_a_fault_ends_its_effect)
     ck_assert_uint_eq(tapealert_standing(&device->lu), 0);
 }
 
+TEST(hanging_command_does_not_hold_up_a_power_cycle)
+{
+    start();
+    arm(.count = 1, .action = FAULT_HANG);
+    rig_begin(host, SAMPLE_WRITE);
+    while (!test_logged("fired"))
+        thread_sleep(MILLISECOND);
+    lu_take_turn(&device->lu);
+    lu_power_cycle(&device->lu);
+    lu_end_turn(&device->lu);
+    ck_assert_uint_eq(answer_code(rig_finish(host)), 0x062900);
+    ck_assert_uint_eq(device->writes, 0);
+}
+
 static const char *next_line(struct trace_reader *reader)
 {
     struct trace_words *words = test_alloc(sizeof *words);

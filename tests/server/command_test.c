@@ -277,6 +277,7 @@ TEST(the_trace_follows_what_its_filters_let_through)
     struct running_command bobs = command_begin(
         server, WORDS("trace", "--initiator", "bob", "--on", "rewind", "--count", "1"));
 
+    expect_command_fails(server, 2, "no device has a command", "trace", "--on", "rewnid");
     await_text(all.err_path, "following");
     await_text(some.err_path, "following");
     await_text(bobs.err_path, "following");

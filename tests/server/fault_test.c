@@ -117,17 +117,17 @@ TEST(a_delay_and_a_hang_hold_one_command_and_nothing_else)
     expect_accepted(wire_finish(bob));
 }
 
-TEST(clearing_reaches_a_hang_that_holds_the_robot)
+TEST(hanging_move_holds_up_neither_scenarios_nor_the_panel)
 {
     begin();
     struct host *bob = login_at(server, "bob", 0);
 
-    add_fault("changer", "unreadable-barcode");
     add_fault("changer", "--on", "move-medium", "--hang");
-    wire_begin(host_settle(bob), MOVE(SLOT(2), SLOT(3)));
-    server_await_log(server, "fault 2 fired");
-    expect_text(clear_faults(), "2 faults cleared");
-    expect_accepted(wire_finish(bob));
+    wire_begin(host_settle(bob), MOVE(SLOT(2), SLOT(20)));
+    server_await_log(server, "fault 1 fired");
+    add_fault("changer", "unreadable-barcode");
+    expect_command(server, "panel", "main", "power-cycle");
+    ck_assert_uint_eq(answer_code(wire_finish(bob)), 0x062900);
 }
 
 TEST(the_server_stops_in_spite_of_a_hang)
