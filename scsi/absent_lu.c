@@ -58,6 +58,9 @@ static enum sense request_sense(struct task *task)
 
 enum sense answer_for_absent_lu(struct task *task)
 {
+    if (task->request.session->target->vacated[lun_number(task->request.lun)])
+        return SENSE_BUSY;
+
     switch (task->cdb[0]) {
     case INQUIRY:
         return inquiry(task);

@@ -24,6 +24,7 @@ struct target {
     pthread_mutex_t lock;
     /* Under lock. */
     struct lu *units[TARGET_MAX_LUNS];
+    bool is_changing, vacated[TARGET_MAX_LUNS + 1]; /* since the change began */
     TAILQ_HEAD(, session) sessions;
 };
 
@@ -54,6 +55,9 @@ bool nexus_has_reset_attention_locked(const struct nexus *nexus);
 enum sense nexus_take_attention_locked(struct nexus *nexus);
 bool nexus_take_deferred_error_locked(struct nexus *nexus, struct sense_data *sense);
 void lu_forget_deferred_errors(struct lu *lu);
+
+/* turn.c. For a unit that is going: ends every task, with an answer. */
+void lu_dismiss_tasks(struct lu *lu);
 
 /* turn.c, all with the unit's lock. */
 int lu_start_worker(struct lu *lu);

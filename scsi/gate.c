@@ -161,7 +161,7 @@ bool task_execute(struct task *task)
         return false;
     }
 
-    settle(task, result);
+    settle(task, result == SENSE_ABORTED && task->orphaned ? SENSE_CUT_SHORT : result);
     if (faults.active)
         faults_after_command(task, &faults);
     trace_task(task);

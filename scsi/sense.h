@@ -17,6 +17,7 @@ enum sense {
 #define SENSE(name, code, words) SENSE_##name = (code),
 #include "scsi/sense_codes.h"
 #undef SENSE
+    SENSE_CUT_SHORT = 0x0b0000, /* the key alone: ABORTED COMMAND */
 
     /* Other endings, with the status in the top byte. */
     SENSE_NO_ADDITIONAL = STATUS_CHECK_CONDITION << 24, /* 0/00/00, as with ILI */

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "base/text.h"
@@ -56,23 +57,18 @@ static void detach(struct session *session, unsigned lun)
     session->nexuses[lun] = NULL;
 }
 
-static void abort_tasks(struct nexus *nexus, void *unused)
-{
-    (void)unused;
-    nexus_abort_locked(nexus, NULL);
-}
-
 static void unmap_locked(struct target *target, struct lu *lu)
 {
     struct session *session;
 
     /* All at once, or one host's abort would let another's queued task start. */
-    lu_each_nexus(lu, abort_tasks, NULL);
+    lu_dismiss_tasks(lu);
     TAILQ_FOREACH(session, &target->sessions, link) {
         detach(session, lu->lun);
         session->luns_changed = true;
     }
     target->units[lu->lun] = NULL;
+    target->vacated[lu->lun] = target->is_changing;
     lu->target = NULL;
 }
 
@@ -114,6 +110,14 @@ void target_unmap(struct lu *lu)
     pthread_mutex_lock(&target->lock);
     if (lu->target == target)
         unmap_locked(target, lu);
+    pthread_mutex_unlock(&target->lock);
+}
+
+void target_set_changing(struct target *target, bool is_changing)
+{
+    pthread_mutex_lock(&target->lock);
+    target->is_changing = is_changing;
+    memset(target->vacated, 0, sizeof target->vacated);
     pthread_mutex_unlock(&target->lock);
 }
 

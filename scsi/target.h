@@ -22,8 +22,13 @@ const char *target_name(const struct target *target);
  * logged in get 6/3F/0E. Fails with EEXIST, ERANGE or ENOMEM.
  */
 MUST_CHECK int target_map(struct target *target, unsigned lun, struct lu *lu);
-/* Each host loses its nexus with the unit. Does nothing when it is not mapped. */
+/*
+ * Each host loses its nexus with the unit. A command that has not begun gets BUSY, and one that is
+ * cut short B/00/00. Does nothing when it is not mapped.
+ */
 void target_unmap(struct lu *lu);
+/* While it is changing, a LUN that loses its unit answers BUSY, since a successor may follow. */
+void target_set_changing(struct target *target, bool is_changing);
 /* The unit at a LUN, or null: for comparing, since it may go at any time. */
 const struct lu *target_unit(struct target *target, unsigned lun);
 /* The world wide name of that unit, or 0. */

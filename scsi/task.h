@@ -62,6 +62,7 @@ struct task {
     /* The core's own. */
     TAILQ_ENTRY(task) link;
     atomic_bool aborted;
+    atomic_bool orphaned; /* aborted because its unit went, so that its host still waits */
     bool lacks_memory;
     uint64_t routed_to, clearances, arrival;
     uint8_t *own_buffer;

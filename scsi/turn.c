@@ -152,7 +152,7 @@ bool lu_accept_and_unlock(struct lu *lu, struct task *task)
         ended = run_task_locked(lu, task, true);
         /* An abort meanwhile expected it to end within this turn, and may free its nexus next. */
         if (!ended && task->aborted) {
-            task_conclude(task, SENSE_ABORTED);
+            task_conclude(task, task->orphaned ? SENSE_BUSY : SENSE_ABORTED);
             ended = true;
         }
         if (!ended)
@@ -201,6 +201,22 @@ struct aborted nexus_clear_for_another_locked(struct nexus *nexus)
     if (found.any)
         nexus_raise_attention_locked(nexus, SENSE_COMMANDS_CLEARED);
     return found;
+}
+
+void lu_dismiss_tasks(struct lu *lu)
+{
+    pthread_mutex_lock(&lu->lock);
+    for (struct task *task; (task = TAILQ_FIRST(&lu->queue));) {
+        TAILQ_REMOVE(&lu->queue, task, link);
+        task_conclude(task, SENSE_BUSY);
+        task->request.done(task);
+    }
+    if (lu->running && !lu->running->aborted) {
+        lu->running->orphaned = true;
+        lu->running->aborted = true;
+        pthread_cond_broadcast(&lu->changed);
+    }
+    pthread_mutex_unlock(&lu->lock);
 }
 
 bool task_sleep(struct task *task, uint64_t duration)

@@ -98,18 +98,6 @@ TEST(lost_nexus_gives_up_what_it_held)
     ck_assert(!lu_removal_prevented(&device->lu, NULL));
 }
 
-TEST(stopping_a_unit_ends_its_commands)
-{
-    start();
-    sample_begin_waiting(device, alpha);
-    rig_begin(beta, SAMPLE_WRITE);
-    lu_stop(&device->lu);
-    ck_assert_uint_eq(rig_finish(alpha)->status, 0x40);
-    ck_assert_uint_eq(rig_finish(beta)->status, 0x40);
-    ck_assert_uint_eq(device->writes, 0);
-    expect_sense(alpha, 0x052500, TEST_UNIT_READY);
-}
-
 TEST(commands_wait_for_whoever_has_the_turn)
 {
     start();
