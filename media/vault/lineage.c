@@ -66,6 +66,12 @@ int lineage_save(const char *directory, const struct lineage *lineage, struct er
     int result = path_join(path, directory, LINEAGE_NAME);
     if (result < 0)
         return failure_errno(error, result, "cannot write to %s", directory);
+    struct state former = {0};
+    result = state_file_load(path, &lineage_format, &former, error);
+    free(former.data);
+    if (result == -EPROTONOSUPPORT)
+        return result;
+
     uint8_t bytes[LINEAGE_LENGTH];
     put_lineage(&(struct writer){bytes, sizeof bytes}, lineage);
     return state_file_save(path, &lineage_format, bytes, sizeof bytes, error);

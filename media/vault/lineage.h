@@ -27,5 +27,6 @@ void take_lineage(struct reader *reader, struct lineage *lineage);
 
 /* In a cartridge's directory. One that cannot be read is empty, which errs towards refusing. */
 void lineage_load(const char *directory, struct lineage *lineage);
+/* Refuses to replace one of a newer format version. */
 MUST_CHECK int lineage_save(const char *directory, const struct lineage *lineage,
                             struct error *error);
