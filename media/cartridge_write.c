@@ -41,7 +41,13 @@ static int check_writable(const struct cartridge *cartridge, unsigned partition,
         return failure(error, EROFS, "%s is a cleaning cartridge", summary->barcode);
     if (summary->write_protected)
         return failure(error, EROFS, "cartridge %s is write-protected", summary->barcode);
-    return cartridge_check_partition(cartridge, partition, error);
+    int result = cartridge_check_partition(cartridge, partition, error);
+    /* What a newer release has appended is neither added to nor overwritten. */
+    for (unsigned i = 0; result == 0 && !cartridge->has_begun_writing && i < PARTITIONS_MAX; i++) {
+        struct row row = cartridge_row(cartridge, i);
+        result = segment_check_last(&row, error);
+    }
+    return result;
 }
 
 /* Commits a label that says that the files are being changed. */

@@ -161,6 +161,14 @@ int segment_describe(const struct row *row, uint32_t number, struct segment *seg
     return result == -EBADMSG ? report_lost(row, number, number + 1, error) : result;
 }
 
+int segment_check_last(const struct row *row, struct error *error)
+{
+    struct border header;
+    uint32_t segments = row->partition->segments;
+    int result = segments > 0 ? read_border(row, segments - 1, false, &header, error) : 0;
+    return result == -EBADMSG ? 0 : result;
+}
+
 /* A segment between `low` and `high` whose start is known: the middle one, unless that is lost. */
 static int find_probe(const struct row *row, uint32_t low, uint32_t high, uint32_t *probe,
                       struct cartridge_position *start, struct error *error)

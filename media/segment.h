@@ -53,6 +53,9 @@ struct segment segment_last(const struct row *row);
 MUST_CHECK int segment_describe(const struct row *row, uint32_t number, struct segment *segment,
                                 struct error *error);
 
+/* Fails when the last segment is of a newer version, or cannot be read. Damage is no failure. */
+MUST_CHECK int segment_check_last(const struct row *row, struct error *error);
+
 /* What to look for: the object, or the filemark, of that number. */
 struct target {
     bool is_filemark;
