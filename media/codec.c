@@ -49,15 +49,19 @@ void codec_context_free(struct codec_context *context)
 
 static bool has_uneven_bytes(const uint8_t *block, size_t length)
 {
-    uint16_t seen[UINT8_MAX + 1] = {0};
+    /* The block is in another processor's cache. Gathered first, the misses overlap. */
+    uint8_t samples[SAMPLES * SAMPLE_LENGTH];
     size_t stride = length / SAMPLES;
-    unsigned equal_pairs = 0;
     for (size_t i = 0; i < SAMPLES; i++) {
         /* The uneven step keeps the samples from falling in time with a pattern in the data. */
-        const uint8_t *sample = block + i * stride + i * i * 37 % (stride - SAMPLE_LENGTH);
-        for (size_t at = 0; at < SAMPLE_LENGTH; at++)
-            equal_pairs += seen[sample[at]]++;
+        size_t at = i * stride + i * i * 37 % (stride - SAMPLE_LENGTH);
+        memcpy(samples + i * SAMPLE_LENGTH, block + at, SAMPLE_LENGTH);
     }
+
+    uint16_t seen[UINT8_MAX + 1] = {0};
+    unsigned equal_pairs = 0;
+    for (size_t i = 0; i < sizeof samples; i++)
+        equal_pairs += seen[samples[i]]++;
     return equal_pairs > EQUAL_PAIRS_MAX;
 }
 
