@@ -29,7 +29,8 @@ static inline const uint8_t *take_span(struct reader *reader, size_t length)
         return NULL;
     }
     reader->at += length;
-    return reader->data + reader->at - length;
+    /* An empty reader may have no data, and C lets nobody add even 0 to a null pointer. */
+    return reader->data ? reader->data + reader->at - length : NULL;
 }
 
 static inline uint64_t take_be(struct reader *reader, unsigned width)

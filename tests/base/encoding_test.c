@@ -75,3 +75,14 @@ TEST(newer_state_is_refused_by_name)
     expect_failure(state_file_load(test_path("state"), &example, &state, &test_error),
                    "format version 3");
 }
+
+/* Under clang's UBSan, this also shows that the null pointer is left alone. */
+TEST(a_reader_without_data_is_merely_empty)
+{
+    struct reader reader = {0};
+
+    ck_assert_ptr_null(take_span(&reader, 0));
+    ck_assert(!reader.overrun);
+    ck_assert_uint_eq(take_be(&reader, 1), 0);
+    ck_assert(reader.overrun);
+}
