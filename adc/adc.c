@@ -30,6 +30,7 @@ static const struct personality personality = {
     .nexus_size = sizeof(struct adc_nexus),
     .admit = admit,
     .condition = condition,
+    .self_test = mechanism_self_test,
 };
 
 /* The draft has the statistics at 15h, and the published standard at 14h. */

@@ -5,6 +5,7 @@
 #include "scsi/tapealert.h"
 #include "tape/density.h"
 #include "tape/drive.h"
+#include "tape/keys.h"
 #include "tape/stream/stream.h"
 #include "tape/transfer.h"
 
@@ -101,20 +102,9 @@ struct modes {
     enum protection_method write_protection, read_protection;
 };
 
-/* One set of data encryption parameters. */
-struct key_set {
-    struct encryption encryption;
-    uint32_t instance; /* counts its changes */
-    bool ends_with_mount;
-    uint8_t mode_check; /* CEEM */
-};
-
 /* What the drive keeps for each nexus. */
 struct drive_host {
-    uint8_t key_scope;
-    struct key_set local_keys;
-    bool follows_keys, locked_to_key;
-    uint32_t instance_seen, instance_locked;
+    struct key_holder keys;
     uint64_t alerts_seen;
 };
 
@@ -150,6 +140,7 @@ struct drive {
     struct mount mount;
     struct modes modes;
     struct key_set shared_keys;
+    bool reserved; /* when keys_follow_reservations last looked */
     struct pace pace;
     struct initiator writer; /* of what is in the buffer */
     uint64_t writer_nexus;
@@ -162,6 +153,8 @@ struct drive {
     _Atomic enum drive_activity activity;
     _Atomic uint64_t activity_ends;
     atomic_uint scenarios; /* changed under the lock */
+    /* Threads that want the turn to end a load. A recall may take hours, so its LOAD gives way. */
+    atomic_uint urgent_callers;
 
     /* Never held across a wait. Taken before a unit's lock, never after. */
     pthread_mutex_t lock;
@@ -276,18 +269,10 @@ extern const struct mode_page partition_mode_page;
 enum sense ssc_read_attribute(struct task *task);
 enum sense ssc_write_attribute(struct task *task);
 
-/* security.c */
+/* security_in.c, security_out.c */
 
 enum sense ssc_security_in(struct task *task);
 enum sense ssc_security_out(struct task *task);
-/* Gives the stream the keys that this task's host uses. */
-MUST_CHECK int keys_select(struct drive *drive, struct task *task);
-bool keys_break_lock(struct drive *drive, struct task *task);
-/* Raises 6/2A/11 if another host has changed the keys that this one uses. */
-void keys_announce(struct drive *drive, struct nexus *nexus);
-/* Wipes every key, or else those that were to end with the mount. */
-void keys_clear(struct drive *drive, bool all);
-void keys_nexus_lost(struct drive *drive, struct nexus *nexus);
 
 /* mode_pages.c, log_pages.c, device_status.c */
 

@@ -53,7 +53,7 @@ static enum sense screen(struct task *task)
     struct drive *drive = drive_of(task->lu);
 
     report_loss(drive);
-    keys_announce(drive, task->nexus);
+    keys_announce(task->nexus);
     return SENSE_NONE;
 }
 
@@ -84,8 +84,10 @@ static enum sense admit(struct task *task)
 
 static void ended(struct task *task)
 {
-    if (task->command && !(task->command->flags & OP_QUICK))
-        status_publish(drive_of(task->lu));
+    if (!task->command || task->command->flags & OP_QUICK)
+        return;
+    keys_follow_reservations(drive_of(task->lu), task);
+    status_publish(drive_of(task->lu));
 }
 
 static enum sense condition(struct task *task)
@@ -101,7 +103,7 @@ static enum sense condition(struct task *task)
     return mechanism_needs_cleaning(drive) ? SENSE_CLEANING_REQUESTED : SENSE_NONE;
 }
 
-static enum sense self_test(struct task *task)
+enum sense mechanism_self_test(struct task *task)
 {
     bool failed = scenario_is_set(drive_of(task->lu), SCENARIO_DRIVE_FAILURE);
     return failed ? SENSE_SELF_TEST_FAILED : SENSE_NONE;
@@ -124,13 +126,15 @@ static void reset(struct lu *lu)
     drive->modes.block_length = 0;
     drive->modes.unbuffered = false;
     drive->mount.overwrite = OVERWRITE_NOTHING;
+    keys_follow_reservations(drive, NULL);
     timing_stop(drive);
     status_publish(drive);
 }
 
 static void nexus_lost(struct lu *lu, struct nexus *nexus)
 {
-    keys_nexus_lost(drive_of(lu), nexus);
+    keys_end_with_nexus(drive_of(lu), nexus);
+    status_publish(drive_of(lu));
 }
 
 static void mirror_alerts(struct lu *lu, uint64_t raised, uint64_t cleared)
@@ -166,7 +170,7 @@ static const struct personality personality = {
     .admit = admit,
     .ended = ended,
     .condition = condition,
-    .self_test = self_test,
+    .self_test = mechanism_self_test,
     .lend = lend,
     .reset = reset,
     .nexus_lost = nexus_lost,

@@ -49,6 +49,23 @@ static enum sense unload(struct drive *drive, struct task *task, enum drive_stat
     return SENSE_NONE;
 }
 
+/* No reservation stops the ADC unit, and a host that wrote on would overwrite the whole tape. */
+static enum sense rewind_behind_hosts(struct drive *drive, struct task *task)
+{
+    struct stream_position before = stream_position(drive->stream);
+    enum sense fence = drive->mount.write_fence;
+
+    enum sense result = position_home(drive, task, task->cdb[1] & IMMEDIATE);
+    struct stream_position after = stream_position(drive->stream);
+    if (after.partition != before.partition || after.object != before.object) {
+        lu_raise_attention(&drive->unit.lu, SENSE_MEDIUM_CHANGED, NULL);
+        fence = fence ? fence : SENSE_POSITIONING_ERROR;
+    }
+    if (!drive->mount.write_fence)
+        drive->mount.write_fence = fence;
+    return result;
+}
+
 static enum sense begin(struct drive *drive, struct task *task)
 {
     enum drive_state goal = goal_of(drive, task);
@@ -60,10 +77,12 @@ static enum sense begin(struct drive *drive, struct task *task)
     if (scenario_is_set(drive, SCENARIO_DRIVE_FAILURE))
         return SENSE_INTERNAL_FAILURE;
     if (drive->state == DRIVE_READY)
-        return position_home(drive, task, task->cdb[1] & IMMEDIATE);
+        return is_from_automation(task) ? rewind_behind_hosts(drive, task)
+                                        : position_home(drive, task, task->cdb[1] & IMMEDIATE);
 
     /* Whoever loads a tape knows where it then is, and needs no unit attention to say so. */
-    drive->mount.found_at_start = false;
+    if (!is_from_automation(task))
+        drive->mount.found_at_start = false;
     drive->loader = task->nexus;
     mechanism_go(drive, goal);
     return SENSE_NONE;
@@ -71,26 +90,38 @@ static enum sense begin(struct drive *drive, struct task *task)
 
 static enum sense finish(struct drive *drive, struct task *task)
 {
+    bool waited = !(task->cdb[1] & IMMEDIATE);
+
     if (drive->loader == task->nexus)
         drive->loader = NULL;
+    /* It gave way to an urgent caller. */
+    if (waited && !is_from_automation(task) && drive->state != drive->goal)
+        return SENSE_BECOMING_READY;
     if (!(task->cdb[4] & LOAD))
         return SENSE_NONE;
+    /* The ADC unit waits without the turn, so an unload may have overtaken its load. */
+    if (waited && !(task->cdb[4] & HOLD) && drive->mount.kind != CARTRIDGE_CLEANING)
+        return drive_readiness(drive);
     return drive->state == DRIVE_EMPTY ? SENSE_NO_MEDIUM : drive->mount.refusal;
 }
 
 enum sense ssc_load_unload(struct task *task)
 {
+    struct drive *drive = drive_of(task->lu);
     unsigned options = task->cdb[4];
+    bool is_urgent = is_from_automation(task) && !(options & (LOAD | HOLD));
 
     if (options & END_OF_TAPE && options & (LOAD | HOLD))
         return refuse_cdb(task, 4, highest_bit(END_OF_TAPE));
     if (options & RETENSION && options & HOLD)
         return refuse_cdb(task, 4, highest_bit(RETENSION));
 
+    drive->urgent_callers += is_urgent;
     enum sense result = with_drive_turn(task, begin);
+    drive->urgent_callers -= is_urgent;
     if (result)
         return result;
-    bool waited = task->cdb[1] & IMMEDIATE || mechanism_wait(drive_of(task->lu), task);
+    bool waited = task->cdb[1] & IMMEDIATE || mechanism_wait(drive, task);
     result = with_drive_turn(task, finish);
     return waited ? result : SENSE_ABORTED;
 }

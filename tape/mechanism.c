@@ -88,6 +88,13 @@ static void announce_ready(struct drive *drive)
     pthread_mutex_unlock(&drive->lock);
 }
 
+static void end_cartridge_overrides(struct drive *drive)
+{
+    pthread_mutex_lock(&drive->lock);
+    drive->overrides.write_protect = drive->overrides.overrides_density = false;
+    pthread_mutex_unlock(&drive->lock);
+}
+
 /* Returns the time that the rewind takes. */
 static uint64_t begin_unload(struct drive *drive)
 {
@@ -96,10 +103,8 @@ static uint64_t begin_unload(struct drive *drive)
     if (position_settle(drive, &place) < 0)
         report_loss(drive);
     timing_stop(drive);
-    keys_clear(drive, false);
-    pthread_mutex_lock(&drive->lock);
-    drive->overrides.write_protect = drive->overrides.overrides_density = false;
-    pthread_mutex_unlock(&drive->lock);
+    keys_end_with_mount(drive);
+    end_cartridge_overrides(drive);
     return timing_wind(drive, place.bytes, 0);
 }
 
@@ -131,6 +136,10 @@ static uint64_t begin_state(struct drive *drive)
     case DRIVE_UNSEATING:
         mount_close(drive, NULL);
         return unload / 4;
+    case DRIVE_EJECTED:
+        /* From a hold point there was no rewind to end them. */
+        end_cartridge_overrides(drive);
+        return 0;
     default:
         return 0;
     }
@@ -187,7 +196,7 @@ bool mechanism_wait(struct drive *drive, struct task *task)
         if (!has_turn)
             lu_end_turn(lu);
 
-        if (!left)
+        if (!left || (has_turn && drive->state == DRIVE_SEATING && drive->urgent_callers))
             return true;
         if (!task)
             thread_sleep(left);
@@ -234,6 +243,13 @@ enum sense mechanism_removal_refusal(struct drive *drive, struct initiator *who)
     return scenario_holds_cartridge(drive) ? SENSE_LOAD_FAILED : SENSE_NONE;
 }
 
+static void take_turn_urgently(struct drive *drive)
+{
+    drive->urgent_callers++;
+    lu_take_turn(&drive->unit.lu);
+    drive->urgent_callers--;
+}
+
 static enum sense eject(struct drive *drive)
 {
     if (drive->state == DRIVE_EMPTY)
@@ -247,8 +263,13 @@ static enum sense eject(struct drive *drive)
 
 enum sense mechanism_take_out(struct drive *drive)
 {
+    /* A move that is to be refused must not cut a host's LOAD short. */
+    enum sense refusal = mechanism_removal_refusal(drive, NULL);
+    if (refusal && !mechanism_is_ejected(drive))
+        return refusal;
+
     for (;;) {
-        lu_take_turn(&drive->unit.lu);
+        take_turn_urgently(drive);
         enum sense result = eject(drive);
         if (!result && drive->state == DRIVE_EJECTED) {
             drive->mount = (struct mount){0};
@@ -268,7 +289,7 @@ void mechanism_restart(struct drive *drive)
 {
     struct lu *lu = &drive->unit.lu;
 
-    keys_clear(drive, true);
+    keys_end_with_power(drive);
     lu_power_cycle(lu);
     tapealert_clear(lu, UINT64_MAX);
     scenario_raise_alerts(drive);
@@ -288,7 +309,7 @@ void mechanism_restart(struct drive *drive)
 void mechanism_power_cycle(struct drive *drive)
 {
     /* The reset that is part of it flushes. */
-    lu_take_turn(&drive->unit.lu);
+    take_turn_urgently(drive);
     mechanism_restart(drive);
     lu_end_turn(&drive->unit.lu);
 }

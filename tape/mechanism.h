@@ -43,7 +43,8 @@ bool mechanism_is_ejected(struct drive *drive);
 /*
  * Empties the drive, whatever holds are set and whoever has reserved it. If need be it first syncs,
  * ejects and waits for that; lost data is reported to the host that wrote it. Refuses as above, and
- * then the cartridge stays. To undo it, insert the cartridge again.
+ * then the cartridge stays. To undo it, insert the cartridge again. A host's LOAD that is still
+ * waiting for the cartridge's data ends with 2/04/01.
  */
 MUST_CHECK enum sense mechanism_take_out(struct drive *drive);
 
@@ -115,6 +116,9 @@ enum sense mechanism_readiness(struct drive *drive);
  * PREVENT, `offline` and `holds_host_unload`, and WRITE ATTRIBUTE refuses host attributes.
  */
 extern const struct command mechanism_commands[];
+
+/* The personality's hook, for either unit. Never waits. */
+enum sense mechanism_self_test(struct task *task);
 
 /* Log pages for either unit. None of them waits for the drive. */
 

@@ -205,7 +205,6 @@ bool mount_may_thread(struct drive *drive)
 
 void mount_clean(struct drive *drive)
 {
-
     cartridge_count(drive->mount.cartridge, COUNTER_CLEANINGS, 1);
     statistics_count_cleaning(drive);
     drive_clear_scenario(drive, SCENARIO_NEEDS_CLEANING);

@@ -171,6 +171,11 @@ TEST(write_protection_and_density_last_until_the_unload)
     expect_good(rig->library, LOAD);
     ck_assert_uint_eq(sense_subpage(rig->library, 3)[DRIVE_DESCRIPTOR + 8], 0x00);
     expect_good(host_settle(rig->host), WRITE("x", 1));
+
+    expect_good(rig->library, CDB(0x1b, 0, 0, 0, 0x08, 0));
+    set_subpage_byte(rig, 3, DRIVE_DESCRIPTOR + 8, 0x01);
+    expect_good(rig->library, UNLOAD);
+    ck_assert_uint_eq(sense_subpage(rig->library, 3)[DRIVE_DESCRIPTOR + 8], 0x00);
 }
 
 TEST_EACH(autoload_mode_decides_where_a_cartridge_stops, 3)

@@ -63,6 +63,53 @@ TEST(it_unloads_a_drive_that_a_host_has_reserved_and_locked)
     expect_blocks(rig->host, 3, 1000, 1);
 }
 
+TEST(its_load_of_a_loaded_tape_does_not_let_a_host_overwrite_it)
+{
+    struct adc_rig *rig = start_adc(0);
+
+    expect_good(rig->library, LOAD);
+    expect_good(rig->host, CDB(0x16, 0, 0, 0, 0, 0));
+    write_blocks(rig->host, 3, 1000, 1);
+    expect_good(rig->library, LOAD);
+    expect_sense(rig->host, 0x062800, WRITE("data", 4));
+    expect_sense(rig->host, 0x033b00, WRITE_FILEMARKS(1));
+    expect_blocks(rig->host, 3, 1000, 1);
+
+    expect_good(rig->host, REWIND);
+    mechanism_power_cycle(rig->drive);
+    expect_good(host_settle(rig->library), LOAD);
+    expect_sense(host_settle(rig->host), 0x033b00, WRITE("data", 4));
+    expect_good(rig->host, SPACE_TO_END);
+    expect_good(rig->host, WRITE("data", 4));
+}
+
+TEST_EACH(its_unload_ends_a_load_that_waits_for_its_cartridge, 2)
+{
+    struct adc_rig *rig = start_adc(0);
+    struct host *loader = round ? rig->library : rig->host;
+    struct host *unloader = round ? rig->host : rig->library;
+    struct cartridge *cartridge;
+
+    expect_good(unloader, UNLOAD);
+    expect_success(
+        catalogue_acquire(rig->tape->catalogue, RIG_BARCODE, USE_READ, &cartridge, &test_error));
+    rig_begin(loader, LOAD);
+    while (drive_rig_status(rig->tape).state != DRIVE_SEATING)
+        thread_sleep(MILLISECOND);
+    expect_good(unloader, UNLOAD);
+    expect_refused(rig_finish(loader), round ? 0x023a00 : 0x020401);
+    expect_success(catalogue_release(rig->tape->catalogue, cartridge, &test_error));
+}
+
+TEST(its_self_test_is_the_drives)
+{
+    struct adc_rig *rig = start_adc(0);
+
+    expect_good(rig->library, CDB(0x1d, 0x04, 0, 0, 0, 0));
+    drive_set_scenario(rig->drive, SCENARIO_DRIVE_FAILURE, &(struct scenario_settings){0});
+    expect_sense(rig->library, 0x043e03, CDB(0x1d, 0x04, 0, 0, 0, 0));
+}
+
 TEST(very_high_frequency_data_follows_the_cartridge)
 {
     struct adc_rig *rig = start_adc(.empty = true);

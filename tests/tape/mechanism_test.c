@@ -207,6 +207,30 @@ TEST(a_cartridge_that_is_being_checked_loads_when_it_is_free)
     expect_sense(rig->host, 0x062800, TEST_UNIT_READY);
 }
 
+TEST(a_load_that_waits_for_its_cartridge_gives_way_to_the_robot)
+{
+    struct drive_rig *rig = start_drive(.empty = true);
+    struct cartridge *cartridge;
+
+    expect_success(
+        catalogue_acquire(rig->catalogue, RIG_BARCODE, USE_READ, &cartridge, &test_error));
+    mechanism_set_overrides(rig->drive, &(struct drive_overrides){.overrides_autoload = true,
+                                                                  .autoload = AUTOLOAD_NEVER});
+    mechanism_insert(rig->drive, RIG_BARCODE, INSERTED_BY_ROBOT);
+    rig_begin(rig->host, LOAD);
+    while (drive_rig_status(rig).state != DRIVE_SEATING)
+        thread_sleep(MILLISECOND);
+
+    drive_set_scenario(rig->drive, SCENARIO_STUCK_CARTRIDGE, &(struct scenario_settings){0});
+    ck_assert_int_eq(mechanism_take_out(rig->drive), 0x035300);
+    ck_assert(!rig_has_ended(rig->host));
+    drive_clear_scenario(rig->drive, SCENARIO_STUCK_CARTRIDGE);
+    ck_assert_int_eq(mechanism_take_out(rig->drive), 0);
+    expect_refused(rig_finish(rig->host), 0x020401);
+    expect_sense(rig->host, 0x023a00, TEST_UNIT_READY);
+    expect_success(catalogue_release(rig->catalogue, cartridge, &test_error));
+}
+
 struct vault {
     _Atomic bool answers, fails;
 };

@@ -1,4 +1,5 @@
 /* Data encryption, as hosts set it up and meet it. */
+#include "tests/scsi/persistent.h"
 #include "tests/tape/drive_rig.h"
 
 enum {
@@ -7,6 +8,8 @@ enum {
     SHARED = 0x40,
     LOCK = 0x01,
     CLEAR_ON_DEMOUNT = 0x04,
+    CLEAR_ON_PREEMPT = 0x02,
+    CLEAR_ON_LOSS = 0x01,
     OFF = 0,
     ON = 2,
     MIXED = 3
@@ -25,6 +28,7 @@ TEST(the_drive_says_what_it_can_do)
     expect_bytes(page, BYTES(0, 0x10, 0, 40));
     expect_bytes(page + 20, BYTES(1, 0, 0, 0x14, 0xba, 0x98, BE16(32), BE16(60), BE16(32)));
     expect_bytes(page + 40, BYTES(BE32(0x00010014)));
+    expect_reply(host, BYTES(0, 0x12, 0, 12, 0x01, 0x07, 0, 0x07, BE64(0)), SECURITY_IN(0x12));
     expect_cdb_pointer(expect_sense(host, 0x052400, SECURITY_IN(0x30)), 2, -1);
 }
 
@@ -144,6 +148,76 @@ TEST_EACH(a_key_lasts_until_the_power_goes_or_as_long_as_was_asked, 2)
     expect_good(host, UNLOAD);
     ck_assert_uint_eq(expect_good(host, SECURITY_IN(0x20))->data[5], OFF);
     expect_list_pointer(set_key(host, scope, CLEAR_ON_DEMOUNT, ON, ON, 'k'), 5, 2);
+}
+
+TEST(a_lock_breaks_when_a_local_key_ends_whatever_the_shared_count)
+{
+    struct drive_rig *rig = start_drive(0);
+    struct host *alice = rig->host, *bob = drive_rig_host(rig, "bob");
+
+    expect_accepted(set_key(bob, SHARED, 0, OFF, OFF));
+    expect_accepted(set_key(alice, LOCAL | LOCK, CLEAR_ON_DEMOUNT, ON, ON, 'a'));
+    expect_good(alice, UNLOAD);
+    expect_good(alice, LOAD);
+    expect_sense(alice, 0x072a13, WRITE("secret", 6));
+}
+
+TEST_EACH(a_key_can_end_with_a_reserve_however_that_ends, 2)
+{
+    struct drive_rig *rig = start_drive(0);
+    struct host *alice = rig->host, *bob = drive_rig_host(rig, "bob");
+    uint8_t scope = round ? LOCAL : SHARED;
+
+    expect_list_pointer(set_key(alice, scope, CLEAR_ON_LOSS, ON, ON, 'k'), 5, 0);
+    expect_good(alice, RESERVE_6);
+    expect_list_pointer(set_key(alice, scope, CLEAR_ON_PREEMPT, ON, ON, 'k'), 5, 1);
+    expect_accepted(set_key(alice, scope, CLEAR_ON_LOSS, ON, ON, 'k'));
+    write_blocks(alice, 1, 100, 0);
+    expect_good(bob, RELEASE_6);
+    ck_assert(encrypts(alice));
+    expect_good(alice, RELEASE_6);
+    expect_good(alice, REWIND);
+    expect_sense(alice, 0x077401, READ(100));
+
+    expect_good(alice, RESERVE_6);
+    expect_accepted(set_key(alice, scope, CLEAR_ON_LOSS, ON, ON, 'k'));
+    expect_blocks(alice, 1, 100, 0);
+    ck_assert_int_eq(rig_manage(alice, MANAGE_LU_RESET), MANAGED);
+    ck_assert(!encrypts(alice));
+
+    expect_good(alice, RESERVE_6);
+    expect_accepted(set_key(alice, scope, CLEAR_ON_LOSS, ON, ON, 'k'));
+    rig_logout(alice);
+    ck_assert(!encrypts(bob));
+}
+
+TEST_EACH(a_key_can_end_with_a_preemption_and_its_host_is_told, 2)
+{
+    enum {
+        REGISTRANTS_ONLY = 6
+    };
+    struct drive_rig *rig = start_drive(0);
+    struct host *alice = rig->host, *bob = drive_rig_host(rig, "bob");
+    uint8_t scope = round ? LOCAL : SHARED;
+
+    expect_good(alice, PR_OUT(REGISTER, 0, 0, 1));
+    expect_good(bob, PR_OUT(REGISTER, 0, 0, 2));
+    expect_good(alice, PR_OUT(RESERVE, REGISTRANTS_ONLY, 1, 0));
+    expect_accepted(set_key(alice, scope, CLEAR_ON_PREEMPT, ON, ON, 'k'));
+    expect_conflict(bob, PR_OUT(PREEMPT, REGISTRANTS_ONLY, 2, 99));
+    expect_good(alice, PR_OUT(RELEASE, REGISTRANTS_ONLY, 1, 0));
+    ck_assert(encrypts(alice));
+
+    expect_good(alice, PR_OUT(RESERVE, REGISTRANTS_ONLY, 1, 0));
+    expect_good(host_settle(bob), PR_OUT(PREEMPT, REGISTRANTS_ONLY, 2, 1));
+    expect_good(host_settle(alice), PR_OUT(REGISTER, 0, 0, 1));
+    ck_assert(!encrypts(alice));
+
+    expect_accepted(set_key(alice, scope, CLEAR_ON_LOSS, ON, ON, 'k'));
+    expect_good(host_settle(bob), PR_OUT(RELEASE, REGISTRANTS_ONLY, 2, 0));
+    expect_sense(alice, 0x062a04, WRITE("secret", 6));
+    expect_sense(alice, 0x062a11, WRITE("secret", 6));
+    ck_assert(!encrypts(alice));
 }
 
 TEST(a_malformed_page_leaves_the_key_as_it_was)
