@@ -1,5 +1,4 @@
-/* SECURITY PROTOCOL IN: what the drive can encrypt, with which keys, and what the next block needs.
- */
+/* SECURITY PROTOCOL IN: what the drive can do, the keys in force, and the next block. */
 #include "base/bytes.h"
 #include "tape/core.h"
 #include "tape/security.h"
