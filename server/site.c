@@ -185,11 +185,18 @@ static int build_up(struct site *site, const struct config *before, struct error
     return result < 0 ? result : outcome_of(site, publish(site, error), error);
 }
 
+static void set_changing(const struct lineup *lineup, bool is_changing)
+{
+    for (size_t i = 0; i < lineup->config->targets.count; i++)
+        target_set_changing(lineup->targets[i], is_changing);
+}
+
 static int switch_to(struct site *site, const struct lineup *next, struct error *error)
 {
     const struct library_config *libraries = next->config->libraries.items;
     struct lineup before = present_lineup(site);
 
+    set_changing(next, true);
     close_libraries(&before, next);
     for (size_t i = 0; i < next->config->libraries.count; i++)
         library_prune(next->libraries[i], &libraries[i]);
@@ -199,6 +206,7 @@ static int switch_to(struct site *site, const struct lineup *next, struct error 
     site->generation++;
 
     int result = build_up(site, before.config, error);
+    set_changing(next, false);
     free_lineup(&before);
     return result;
 }
