@@ -105,7 +105,7 @@ int changer_add(struct changer *changer, const char *const *barcodes, size_t cou
 
     result = changer_take_in(changer, barcodes, count, NULL, error);
     if (result == 0 && count)
-        lu_raise_attention(&changer->lu, SENSE_MEDIUM_CHANGED, NULL);
+        changer_announce_handling(changer, SENSE_MEDIUM_CHANGED);
     lu_end_turn(&changer->lu);
     return result;
 }
@@ -145,7 +145,7 @@ static int delete_from(struct changer *changer, const char *barcode, bool force,
     forget(changer, barcode);
     changer->file.stale = true;
     inventory_mend(&changer->file, &changer->inventory);
-    lu_raise_attention(&changer->lu, SENSE_MEDIUM_CHANGED, NULL);
+    changer_announce_handling(changer, SENSE_MEDIUM_CHANGED);
     return result;
 }
 

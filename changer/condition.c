@@ -2,7 +2,7 @@
 #include <errno.h>
 
 #include "base/clock.h"
-#include "changer/engine.h"
+#include "changer/smc.h"
 #include "tape/mechanism.h"
 
 /* Hosts give up on INITIALIZE ELEMENT STATUS in the end, however large the library. */
@@ -51,6 +51,25 @@ enum sense changer_admit(struct task *task)
     if (changer->frame->door_open && task->cdb[0])
         changer_raise_alerts(changer, TAPEALERT(ALERT_DOOR));
     return changer_readiness(changer);
+}
+
+size_t changer_report_resets_alike(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH])
+{
+    enum {
+        QUALIFIER_AT = 13
+    };
+    enum sense sense = task->sense.code;
+
+    if (sense_key(sense) == KEY_UNIT_ATTENTION &&
+        sense_asc(sense) == sense_asc(SENSE_POWER_ON_OR_RESET))
+        bytes[QUALIFIER_AT] = 0;
+    return SENSE_FIXED_LENGTH;
+}
+
+void changer_announce_handling(struct changer *changer, enum sense attention)
+{
+    smc_clear_matches(changer, ELEMENT_NONE);
+    lu_raise_attention(&changer->lu, attention, NULL);
 }
 
 uint64_t changer_duration(const struct changer *changer, uint64_t milliseconds)
@@ -171,7 +190,8 @@ static void describe_drive(struct changer *changer, struct drive *drive,
         status->exception = changer->model->exceptions.drive_failed;
     } else if (status->full && mechanism_removal_refusal(drive, NULL) == SENSE_LOAD_FAILED) {
         status->accessible = false;
-        status->exception = changer->model->exceptions.drive_stuck;
+        if (changer->model->exceptions.drive_stuck)
+            status->exception = changer->model->exceptions.drive_stuck;
     }
 }
 

@@ -241,7 +241,8 @@ const struct changer_model draft_model = {
     },
     /* Only the Error bit shows. There is no barcode reader. */
     .exceptions = {.jammed = 0x1501, .drive_failed = 0x0800, .drive_stuck = 0x5300},
-    .personality.standard_inquiry = put_standard_inquiry,
+    .personality = {.standard_inquiry = put_standard_inquiry,
+                    .finish_sense = changer_report_resets_alike},
     .set_up = set_up,
 };
 /* clang-format on */

@@ -128,6 +128,15 @@ static bool is_superseded(const struct changer *changer, const struct element_re
     return standing->id == wanted->id && may_supersede(changer, &wanted->claim, &standing->claim);
 }
 
+static void drop_superseded(struct changer *changer, const struct element_reservation *wanted)
+{
+    struct element_reservation *entry;
+
+    LIST_FOREACH(entry, &changer->reservations, link)
+        entry->ending = is_superseded(changer, entry, wanted);
+    sweep(changer);
+}
+
 static enum sense grant(struct changer *changer, const struct element_reservation *wanted,
                         const struct address_set *set)
 {
@@ -142,9 +151,7 @@ static enum sense grant(struct changer *changer, const struct element_reservatio
     if (!granted)
         return SENSE_BUSY;
 
-    LIST_FOREACH(entry, &changer->reservations, link)
-        entry->ending = is_superseded(changer, entry, wanted);
-    sweep(changer);
+    drop_superseded(changer, wanted);
     *granted = *wanted;
     LIST_INSERT_HEAD(&changer->reservations, granted, link);
     for (unsigned address = 0; address < ELEMENT_ADDRESSES; address++)
@@ -157,6 +164,8 @@ static enum sense reserve_elements(struct task *task, const struct claim *claim,
 {
     struct changer *changer = changer_of(task->lu);
     const struct claim *unit = lu_unit_claim(task->lu);
+    const struct element_reservation wanted = {*claim, task->cdb[ID_AT]};
+    bool strict = changer_has(changer, CHANGER_STRICT_SUPERSEDING);
     struct address_set set = {0};
 
     for (size_t at = start; at < task->length;
@@ -165,12 +174,14 @@ static enum sense reserve_elements(struct task *task, const struct claim *claim,
         if (result)
             return result;
     }
-    if (start == task->length)
+    if (start == task->length) {
+        if (!strict)
+            drop_superseded(changer, &wanted);
         return SENSE_NONE;
-    if (unit->maker &&
-        (changer_has(changer, CHANGER_STRICT_SUPERSEDING) || !claim_equal(unit, claim)))
+    }
+    if (unit->maker && (strict || !claim_equal(unit, claim)))
         return SENSE_CONFLICT;
-    return grant(changer, &(struct element_reservation){*claim, task->cdb[ID_AT]}, &set);
+    return grant(changer, &wanted, &set);
 }
 
 static enum sense reserve_unit(struct task *task, const struct claim *claim)

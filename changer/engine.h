@@ -148,6 +148,10 @@ void changer_clear_alerts(struct changer *changer, uint64_t flags);
 enum sense changer_readiness(struct changer *changer);
 /* The engine's admit(): commands with OP_NEEDS_READY get changer_readiness. */
 enum sense changer_admit(struct task *task);
+/* A finish_sense() for a model that has only 6/29/00 for every kind of reset. */
+size_t changer_report_resets_alike(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH]);
+/* An operator has reached into the slots: no search holds any more, and hosts are told. */
+void changer_announce_handling(struct changer *changer, enum sense attention);
 /* A model's time in milliseconds, as a duration under the library's timing. */
 uint64_t changer_duration(const struct changer *changer, uint64_t milliseconds);
 uint64_t changer_scan_duration(const struct changer *changer, size_t elements);

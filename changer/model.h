@@ -58,6 +58,8 @@ enum changer_feature {
     CHANGER_FIXED_ADDRESSES = 1 << 12,
     /* The operator's cartridges pass a mail slot that is no element, so the picker must work. */
     CHANGER_HIDDEN_MAIL_SLOT = 1 << 13,
+    /* A drive that has failed counts as not installed, and so as neither full nor empty. */
+    CHANGER_FAILED_DRIVE_IS_ABSENT = 1 << 14,
 };
 
 /* How a drive's descriptor names it. */

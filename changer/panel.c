@@ -145,7 +145,7 @@ static void after_handling(struct changer *changer, enum changer_event event,
                            const struct element *element)
 {
     if (element->place.type != ELEMENT_MAILSLOT)
-        lu_raise_attention(&changer->lu, changer->model->senses.handled, NULL);
+        changer_announce_handling(changer, changer->model->senses.handled);
     else if (!changer->port_open)
         close_port(changer);
     changer_update_alerts(changer);

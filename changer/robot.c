@@ -114,16 +114,6 @@ static enum sense check_contents(const struct changer *changer, const struct tra
     return SENSE_NONE;
 }
 
-static enum sense check_request(struct changer *changer, const struct transfer *transfer)
-{
-    enum sense result = check_reach(changer, transfer, transfer->from, SOURCE_AT);
-    if (!result)
-        result = check_reach(changer, transfer, transfer->to, DESTINATION_AT);
-    if (!result && transfer->onward)
-        result = check_reach(changer, transfer, transfer->onward, ONWARD_AT);
-    return result ? result : check_contents(changer, transfer);
-}
-
 static bool has_failed(struct changer *changer, const struct element *element)
 {
     struct drive *drive = changer_drive(changer, element);
@@ -137,13 +127,27 @@ static bool has_failed(struct changer *changer, const struct element *element)
 }
 
 /* An operator may rescue a cartridge from a drive that has failed. */
-static enum sense check_hardware(struct changer *changer, const struct transfer *transfer)
+static enum sense check_drives(struct changer *changer, const struct transfer *transfer)
 {
     if (transfer->task && has_failed(changer, transfer->from))
         return changer->model->senses.source_failed;
     if (has_failed(changer, transfer->to) || has_failed(changer, transfer->onward))
         return changer->model->senses.destination_failed;
-    return robot_refusal(changer);
+    return SENSE_NONE;
+}
+
+/* A drive that is absent passes, for robot_transfer to refuse as the failure that it is. */
+static enum sense check_request(struct changer *changer, const struct transfer *transfer)
+{
+    enum sense result = check_reach(changer, transfer, transfer->from, SOURCE_AT);
+    if (!result)
+        result = check_reach(changer, transfer, transfer->to, DESTINATION_AT);
+    if (!result && transfer->onward)
+        result = check_reach(changer, transfer, transfer->onward, ONWARD_AT);
+    if (result ||
+        (changer_has(changer, CHANGER_FAILED_DRIVE_IS_ABSENT) && check_drives(changer, transfer)))
+        return result;
+    return check_contents(changer, transfer);
 }
 
 static enum sense await_eject(struct changer *changer, const struct transfer *transfer)
@@ -323,7 +327,9 @@ enum sense robot_transfer(struct changer *changer, const struct transfer *transf
     if (result)
         return result;
 
-    result = check_hardware(changer, transfer);
+    result = check_drives(changer, transfer);
+    if (!result)
+        result = robot_refusal(changer);
     if (!result && is_idle(changer, transfer))
         return SENSE_NONE;
     if (!result)

@@ -66,12 +66,16 @@ static size_t finish_sense(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH])
 
     if (sense == SENSE_INTERNAL_FAILURE || sense == SENSE_SELF_TEST_FAILED)
         store_be(bytes + ASC_AT, 2, 0);
-    if (sense_key(sense) == KEY_UNIT_ATTENTION &&
-        sense_asc(sense) == sense_asc(SENSE_POWER_ON_OR_RESET))
-        bytes[ASC_AT + 1] = 0;
     if (!(bytes[POINTER_AT] & IN_CDB))
         bytes[POINTER_AT] &= POINTER_VALID;
-    return SENSE_FIXED_LENGTH;
+    return changer_report_resets_alike(task, bytes);
+}
+
+/* REQUEST SENSE tells of a command that failed, and not of the state that the library is in. */
+static enum sense no_condition(struct task *task)
+{
+    (void)task;
+    return SENSE_NONE;
 }
 
 /* Its table of errors points where RESERVE(6) has the length. */
@@ -266,7 +270,8 @@ const struct changer_model xls_model = {
     .magazines = {ELEMENT_MAILSLOT, PORT_SLOTS},
     .features = CHANGER_DOOR | CHANGER_WAITS_FOR_EJECT | CHANGER_PORT_STOPS_ALL |
                 CHANGER_OFFLINE_UNLOCKS | CHANGER_SOURCE_IS_ANY | CHANGER_WHOLE_HEADERS |
-                CHANGER_STRICT_SUPERSEDING | CHANGER_PLAIN_VOLUME_TAGS,
+                CHANGER_STRICT_SUPERSEDING | CHANGER_PLAIN_VOLUME_TAGS |
+                CHANGER_FAILED_DRIVE_IS_ABSENT,
     .drive_naming = NAMED_BY_SERIAL,
     .reservation_descriptor_length = 6,
     .times = {.move = 10000, .position = 3000, .power_on = 60000, .scan = 8000,
@@ -291,6 +296,7 @@ const struct changer_model xls_model = {
         .nexus_size = sizeof(struct xls_host),
         .vpd_pages = vpd_pages,
         .standard_inquiry = put_standard_inquiry,
+        .condition = no_condition,
         .finish_sense = finish_sense,
         .reset = reset,
     },

@@ -1,4 +1,5 @@
 /* The loader's commands, and the handlers that depart from the core's and the engine's. */
+#include "base/bytes.h"
 #include "changer/superloader/loader.h"
 #include "scsi/housekeeping.h"
 #include "scsi/inquiry.h"
@@ -27,11 +28,14 @@ static enum sense inquiry(struct task *task)
 static enum sense send_diagnostic(struct task *task)
 {
     enum {
-        SELF_TEST = 0x04
+        SELF_TEST = 0x04,
+        LENGTH_AT = 3
     };
 
     if (!(task->cdb[1] & SELF_TEST))
         return refuse_cdb(task, 1, highest_bit(SELF_TEST));
+    if (load_be16(task->cdb + LENGTH_AT))
+        return refuse_cdb(task, LENGTH_AT, WHOLE_BYTE);
     enum sense result = spc_send_diagnostic(task);
     return result == SENSE_SELF_TEST_FAILED || result == SENSE_MECHANICAL_ERROR
                ? SENSE_DIAGNOSTIC_FAILURE
@@ -134,7 +138,7 @@ const struct command loader_commands[] = {
     {"LOAD UNLOAD", loader_eject_magazines, 6, {0x1b, 0x01}, ACCESS_WRITE,
      .shown = {CDB_BITS("immediate", 1, 0x01)}, UNUSED_IN(6)},
     {"SEND DIAGNOSTIC", send_diagnostic, 6, {0x1d, 0x04}, ACCESS_WRITE, OP_NEEDS_READY,
-     UNUSED_IN(6)},
+     .ignored = {[3] = 0xff, 0xff, 0xc0}},
     {"PREVENT ALLOW MEDIUM REMOVAL", spc_prevent_allow, 6, {0x1e, [4] = 0x01},
      .shown = {CDB_BITS("prevent", 4, 0x01)}, UNUSED_IN(6), .access_for = prevent_access},
     {"POSITION TO ELEMENT", smc_position_to_element, 10, {0x2b, 0x00, 0xff, 0xff, 0xff, 0xff},

@@ -200,3 +200,19 @@ TEST(reservations)
     expect_good(bob, TEST_UNIT_READY);
     expect_conflict(alice, TEST_UNIT_READY);
 }
+
+TEST(an_empty_element_list_supersedes_and_a_reset_releases)
+{
+    struct library *library = library_open("scsi2-draft");
+    struct host *alice = library->host, *bob = library_login(library, "bob");
+
+    expect_good(alice, RESERVE_LIST(1, 1, RANGE(1, 256)));
+    expect_good(alice, RESERVE_LIST(1, 2, RANGE(1, 257)));
+    expect_good(alice, CDB(0x16, 1, 1, 0, 0, 0));
+    expect_good(bob, MOVE(256, 270));
+    expect_conflict(bob, MOVE(257, 271));
+
+    rig_manage(alice, MANAGE_LU_RESET);
+    expect_sense(bob, 0x062900, TEST_UNIT_READY);
+    expect_good(bob, MOVE(257, 271));
+}

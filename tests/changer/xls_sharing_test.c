@@ -304,3 +304,19 @@ TEST(wrong_volume_tags)
             expect_cdb_pointer(expect_sense(alice, 0x052400, SEND_TAG(0, 2000, action, "A")), 5, 4);
     expect_bytes(read_descriptor(alice, 2000) + 12, "TY0001L8", 8);
 }
+
+/* 23.1: an inventory violation. */
+TEST_EACH(reaching_into_the_slots_clears_every_match_flag, 3)
+{
+    start();
+    site_make_tape("NEW001L8");
+    expect_good(alice, SEND_TAG(0, 0, 5, "*"));
+    if (round == 0)
+        expect_panel(library, "remove TY0001L8");
+    else if (round == 1)
+        expect_success(changer_add(library->changer, (const char *[]){"NEW001L8"}, 1, &test_error));
+    else
+        expect_success(yard_delete(site_yard(), "TY0001L8", true, &test_error));
+    expect_sense(alice, 0x062800, TEST_UNIT_READY);
+    expect_matches("");
+}

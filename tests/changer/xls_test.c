@@ -343,4 +343,35 @@ TEST(elements_that_are_not_as_they_should_be)
     expect_bytes(read_descriptor(host, 40001) + 2, BYTES(0x04, 0, 0x83, 0x04));
     ck_assert_uint_eq(expect_sense(host, 0x058005, MOVE(40000, 2000))->sense[15], 0);
     ck_assert_uint_eq(expect_sense(host, 0x058006, MOVE(2001, 40001))->sense[15], 0);
+    /* Table 11-2: a drive that is not installed is neither empty nor full. */
+    expect_sense(host, 0x058005, MOVE(40001, 2000));
+    expect_sense(host, 0x058006, MOVE(2001, 40000));
+}
+
+/* Table 14-10 has no code for a cartridge that is stuck. */
+TEST(a_stuck_cartridge_still_shows_that_it_has_no_label)
+{
+    struct library *library = library_open("xls-8000");
+
+    expect_good(library->host, MOVE(2000, 40000));
+    drive_set_scenario(library->drives[0], SCENARIO_STUCK_CARTRIDGE,
+                       &(struct scenario_settings){0});
+    expect_success(changer_set_scenario(library->changer, CHANGER_UNREADABLE_BARCODE, "TY0001L8",
+                                        true, &test_error));
+    expect_bytes(read_descriptor(host_settle(library->host), 40000) + 2,
+                 BYTES(0x05, 0, 0x83, 0x09));
+}
+
+/* 18.1, table 18-1 */
+TEST(there_is_sense_only_after_a_command_that_failed)
+{
+    struct library *library = library_open("xls-8000");
+    struct host *host = library->host;
+
+    expect_panel(library, "open-door");
+    expect_sense(host, 0x020483, TEST_UNIT_READY);
+    expect_reply(host, BYTES(0x70, 0, 2, BE32(0), 0x0a, BE32(0), 0x04, 0x83, BE32(0)),
+                 CDB(0x03, 0, 0, 0, 255, 0), IN(255));
+    expect_reply(host, BYTES(0x70, 0, 0, BE32(0), 0x0a, BE32(0), 0, 0, BE32(0)),
+                 CDB(0x03, 0, 0, 0, 255, 0), IN(255));
 }

@@ -83,6 +83,8 @@ TEST_EACH(sense_has_eighteen_bytes_and_is_kept, MODELS)
 {
     struct host *host = loader_open(round)->host;
 
+    expect_cdb_pointer(
+        expect_sense(host, 0x052400, CDB(0x1d, 0x04, 0, 0, 4, 0), OUT(BYTES(BE32(0)))), 3, -1);
     expect_sense(host, 0x052400, CDB(0x1d, 0x14, 0, 0, 0, 0));
     expect_reply(host, BYTES(0x70, 0, 5, 0, 0, 0, 0, 0x0a, 0, 0, 0, 0, 0x24, 0, 0, 0xcc, 0, 1),
                  REQUEST_SENSE);

@@ -1,6 +1,9 @@
 /* The log pages, and what feeds them. */
 #include "tests/superloader/loader_rig.h"
 
+#include "base/clock.h"
+#include "changer/superloader/loader.h"
+
 TEST(each_model_lists_its_own_pages)
 {
     struct host *lto = loader_open(LTO)->host;
@@ -92,6 +95,46 @@ TEST_EACH(wellness_names_elements_or_the_medium, MODELS)
         ck_assert(load_be32(page->data + 8) == 0 && load_be32(page->data + 12) != 0);
     expect_bytes(page->data + 16, BYTES(4, 0x15, 0x01, 0, 0, 1, 0x60, 0x0c));
     expect_bytes(page->data + 28, BYTES(BE32(0), 4, 0x0b, 0x01, 0));
+}
+
+/* Checks that the next hour is a whole one, and brings its end forward. */
+static void pass_an_hour(struct library *library)
+{
+    struct lu *lu = changer_lu(library->changer);
+    struct job *hour = &loader_of_lu(lu)->history.hour_job;
+
+    pthread_mutex_lock(&lu->lock);
+    uint64_t left = hour->posted ? hour->due - clock_now() : 0;
+    pthread_mutex_unlock(&lu->lock);
+    ck_assert(left > 3500 * SECOND && left <= 3600 * SECOND);
+    lu_post(lu, hour, 0);
+    expect_ready(library->host);
+}
+
+static void expect_time_stamp(struct library *library, uint32_t stamp)
+{
+    loader_inject(library, "move-medium", 0x040801);
+    expect_sense(library->host, 0x040801, MOVE(SLOT(1), DRIVE));
+
+    const struct answer *page = expect_good(library->host, LOG(0x33));
+    expect_bytes(page->data + page->length - 12, BYTES(BE32(stamp)));
+}
+
+/* The LTO model gives power cycles and all its hours, the DLT model the hours since power-on. */
+TEST_EACH(the_time_stamp_counts_whole_hours, MODELS)
+{
+    struct library *library = loader_open(round);
+
+    pass_an_hour(library);
+    pass_an_hour(library);
+    expect_time_stamp(library, round == LTO ? 0x00010002 : 2);
+    expect_panel(library, "power-cycle");
+    host_settle(library->host);
+    pass_an_hour(library);
+    expect_time_stamp(library, round == LTO ? 0x00020003 : 1);
+    pass_an_hour(library);
+    library_restart(library);
+    expect_time_stamp(library, round == LTO ? 0x00030004 : 0);
 }
 
 TEST_EACH(only_the_latest_errors_are_kept, MODELS)
