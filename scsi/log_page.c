@@ -86,7 +86,7 @@ static void put_page_list(struct task *task)
 
     put_byte(&task->reply, 0x00);
     for (size_t i = 0; i < log->count; i++)
-        if (i == 0 || log->pages[i]->code != log->pages[i - 1]->code)
+        if (!log->pages[i]->unlisted && (i == 0 || log->pages[i]->code != log->pages[i - 1]->code))
             put_byte(&task->reply, log->pages[i]->code);
 }
 
@@ -100,7 +100,7 @@ static void put_subpage_list(struct task *task, uint8_t code)
         put_be(&task->reply, 2, ALL_SUBPAGES);
     }
     for (size_t i = 0; i < log->count; i++)
-        if (code == 0 || log->pages[i]->code == code)
+        if (code == 0 ? !log->pages[i]->unlisted : log->pages[i]->code == code)
             put_be(&task->reply, 2, rank(log->pages[i]));
 }
 

@@ -28,6 +28,8 @@ struct log_page {
     void (*build)(struct log_writer *log);
     /* For LOG SELECT. Null when nothing in it can be cleared. */
     void (*reset)(struct lu *lu);
+    /* Served on request only: a vendor's page that tools which walk the list cannot decode. */
+    bool unlisted;
 };
 
 void log_add_page(struct lu *lu, const struct log_page *page);

@@ -233,7 +233,7 @@ void drive_add_log_pages(struct drive *drive)
         {0x31, 0, put_tape_capacity},
         {0x32, 0, put_compression_counters, reset_compression},
     };
-    static const struct log_page efficiency_page = {0x37, 0, put_efficiency};
+    static const struct log_page efficiency_page = {0x37, 0, put_efficiency, .unlisted = true};
     struct lu *lu = &drive->unit.lu;
 
     for (size_t i = 0; i < COUNT_OF(pages); i++)
