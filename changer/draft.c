@@ -156,6 +156,7 @@ static const struct mode_page device_geometry_page = {
         (const uint8_t[ADDRESS_PAGE_LENGTH]){0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff,
                                              0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff},
     .savable = true,
+    .saved_only_if_sent = true,
     .initialize = initialize_geometry,
     .check = check_geometry,
     .apply = apply_geometry,
@@ -193,6 +194,7 @@ static const struct mode_page transport_geometry_page = {
     .defaults = (const uint8_t[6]){[ABILITIES_AT] = BOTH_GRIPPERS | CAN_INVERT},
     .changeable = (const uint8_t[6]){[ABILITIES_AT] = BOTH_GRIPPERS | CAN_INVERT},
     .savable = true,
+    .saved_only_if_sent = true,
     .check = check_transport,
     .apply = apply_transport,
 };

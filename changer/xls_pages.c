@@ -12,6 +12,7 @@ static const struct mode_page alert_mode_page = {
     .length = 12,
     .defaults = (const uint8_t[12]){[2] = 0x08},
     .changeable = (const uint8_t[12]){[2] = 0x08},
+    .number_widths = (const uint8_t[12]){[4] = 4, [8] = 4},
     .savable = true,
 };
 

@@ -35,7 +35,10 @@ struct mode_page {
     uint8_t code, subpage;
     uint16_t length;                      /* with the header; the most, if it varies */
     const uint8_t *defaults, *changeable; /* `length` bytes each; null for zeros */
+    /* Optional, as long: each fixed number's width at its first byte, where a refusal points. */
+    const uint8_t *number_widths;
     bool savable;
+    bool saved_only_if_sent; /* otherwise SP saves its current values with any list */
     bool survives_reset;
     /* MODE SELECT takes any length up to `length`, and leaves every field to `check`. */
     bool checks_itself;

@@ -127,6 +127,15 @@ static void stage(struct staged_change *staged, struct lu *lu, struct task *task
         lu, task, staged->page, incoming->length, staged->current, incoming->offset};
 }
 
+static enum sense refuse_field(const struct mode_change *change, const struct mode_page *page,
+                               size_t byte, int bit)
+{
+    for (size_t first = 0; page->number_widths && first <= byte; first++)
+        if (first + page->number_widths[first] > byte)
+            return mode_refuse(change, first, WHOLE_BYTE);
+    return mode_refuse(change, byte, bit);
+}
+
 static enum sense check_fixed_fields(const struct mode_change *change,
                                      const struct stored_page *stored)
 {
@@ -136,7 +145,7 @@ static enum sense check_fixed_fields(const struct mode_change *change,
     for (size_t byte = page_header_length(stored->page); byte < change->length; byte++) {
         unsigned stray = (change->page[byte] ^ change->current[byte]) & ~changeable[byte];
         if (stray)
-            return mode_refuse(change, byte, highest_bit(stray));
+            return refuse_field(change, stored->page, byte, highest_bit(stray));
     }
     return SENSE_NONE;
 }
@@ -178,10 +187,15 @@ static void put_saved_page(struct writer *file, struct lu *lu, const struct stor
     uint8_t current[MODE_PAGE_MAX_LENGTH];
     struct incoming_page values = {.bytes = current};
 
-    values.length = mode_report(lu, stored, PAGE_CURRENT, current);
+    if (stored->page->saved_only_if_sent)
+        values = (struct incoming_page){.bytes = stored->saved, .length = stored->saved_length};
+    else
+        values.length = mode_report(lu, stored, PAGE_CURRENT, current);
     for (size_t i = 0; i < count; i++)
         if (incoming[i].stored == stored)
             values = incoming[i];
+    if (values.length == 0)
+        return;
     put_byte(file, stored->page->code);
     put_byte(file, stored->page->subpage);
     put_be(file, 2, values.length);

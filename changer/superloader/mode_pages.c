@@ -9,6 +9,7 @@ enum {
     DISABLED = 0x08,
     TEST = 0x04,
     METHOD_AT = 3,
+    INTERVAL_AT = 4,
     TEST_FLAG_AT = 8,
 };
 
@@ -42,6 +43,7 @@ static const struct mode_page alert_page = {
                                       0xff,
                                       0xff,
                                       0xff},
+    .number_widths = (const uint8_t[12]){[INTERVAL_AT] = 4},
     .check = check_alert_page,
     .apply = exceptions_apply,
 };
@@ -56,10 +58,13 @@ static const uint8_t capabilities[20] = {[2] = ALL_BUT_MAIL_SLOT,
                                          [5] = ALL_BUT_MAIL_SLOT,
                                          [7] = ALL_BUT_MAIL_SLOT};
 
+static const uint8_t address_widths[ADDRESS_PAGE_LENGTH] = {
+    [2] = 2, [4] = 2, [6] = 2, [8] = 2, [10] = 2, [12] = 2, [14] = 2, [16] = 2};
+
 static const struct mode_page fixed_pages[] = {
-    {0x1d, .length = ADDRESS_PAGE_LENGTH, .initialize = smc_initialize_address_page,
-     .check = check_not_savable},
-    {0x1e, .length = 4, .check = check_not_savable},
+    {0x1d, .length = ADDRESS_PAGE_LENGTH, .number_widths = address_widths,
+     .initialize = smc_initialize_address_page, .check = check_not_savable},
+    {0x1e, .length = 4, .number_widths = (const uint8_t[4]){[3] = 1}, .check = check_not_savable},
     {0x1f, .length = sizeof capabilities, .defaults = capabilities, .check = check_not_savable},
 };
 

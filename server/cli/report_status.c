@@ -66,6 +66,7 @@ static void add_element(struct table *table, const json_t *element, const json_t
     struct cell remarks = cartridge_remarks(cartridge);
 
     remark(&remarks, flag_of(element, "unreadable"), "barcode unreadable");
+    remark(&remarks, flag_of(element, "inverted"), "inverted");
     remark(&remarks, flag_of(element, "absent"), "magazine out");
     remark(&remarks,
            !strcmp(text_of(element, "type"), "slot") &&

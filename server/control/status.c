@@ -135,15 +135,15 @@ static json_t *describe_element(struct site *site, const struct shape *shape,
 {
     struct place place = held->place;
 
-    return OBJECT({"name", json_text(place_name(place).text)},
-                  {"type", json_text(element_type_name(place.type))},
-                  {"number", json_whole(place.index + 1U)},
-                  {"address", json_whole(shape->first[place.type] + place.index)},
-                  {"source", json_text(held->source.type ? place_name(held->source).text : NULL)},
-                  {"imported", json_boolean(held->imported)},
-                  {"unreadable", json_boolean(held->unreadable)},
-                  {"absent", json_boolean(held->absent)},
-                  {"cartridge", describe_barcode(site, held->barcode)});
+    return OBJECT(
+        {"name", json_text(place_name(place).text)},
+        {"type", json_text(element_type_name(place.type))},
+        {"number", json_whole(place.index + 1U)},
+        {"address", json_whole(shape->first[place.type] + place.index)},
+        {"source", json_text(held->source.type ? place_name(held->source).text : NULL)},
+        {"imported", json_boolean(held->imported)}, {"inverted", json_boolean(held->inverted)},
+        {"unreadable", json_boolean(held->unreadable)}, {"absent", json_boolean(held->absent)},
+        {"cartridge", describe_barcode(site, held->barcode)});
 }
 
 static json_t *describe_elements(struct site *site, struct changer_view *view)

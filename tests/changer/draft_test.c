@@ -216,3 +216,21 @@ TEST(an_empty_element_list_supersedes_and_a_reset_releases)
     expect_sense(bob, 0x062900, TEST_UNIT_READY);
     expect_good(bob, MOVE(257, 271));
 }
+
+TEST(only_the_pages_that_are_sent_are_saved)
+{
+    struct library *library = library_open("scsi2-draft");
+    struct host *host = library->host;
+
+    expect_good(host, SELECT_PAGES(0, 0x1e, GEOMETRY(1, 20, 4, 99)));
+    expect_good(host, SELECT_PAGES(1, 0x1f, TRANSPORT(2)));
+    library_restart(library);
+    expect_reply(host, BYTES(29, 0, 0, 0, 0x9e, GEOMETRY(256, 24, 4, 0), 0x9f, TRANSPORT(2)),
+                 SENSE_PAGE(0x3f));
+
+    expect_good(host, SELECT_PAGES(0, 0x1f, TRANSPORT(7)));
+    expect_good(host, SELECT_PAGES(1, 0x1e, GEOMETRY(1, 20, 4, 99)));
+    library_restart(library);
+    expect_reply(host, BYTES(29, 0, 0, 0, 0x9e, GEOMETRY(1, 20, 4, 99), 0x9f, TRANSPORT(2)),
+                 SENSE_PAGE(0x3f));
+}

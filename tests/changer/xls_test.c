@@ -242,6 +242,8 @@ TEST(mode_select_errors_change_nothing)
     expect_wrong_field(host, 0x052600, 5, 0x1d, 2, 0, 0);
     expect_wrong_field(host, 0x052600, 6, 0x1c, ALERT_PAGE(0x04));
     expect_wrong_field(host, 0x052600, 7, 0x1c, 0x0a, 0, 3, BE64(0));
+    expect_wrong_field(host, 0x052600, 8, 0x1c, 0x0a, 0, 0, BE32(1), BE32(0));
+    expect_wrong_field(host, 0x052600, 12, 0x1c, 0x0a, 0, 0, BE32(0), BE32(1));
     expect_wrong_field(host, 0x052600, 16, 0x1c, ALERT_PAGE(0), 0x1c, ALERT_PAGE(0));
     expect_wrong_field(host, 0x052600, 8, 0x1d, 0x12, BE16(9), BE16(0), BE32(0), BE64(0), 0, 0);
     expect_wrong_field(host, 0x052600, 24, 0x1c, ALERT_PAGE(0), 0x1d, ADDRESSES(1, 100, 61, 10, 2));

@@ -83,6 +83,18 @@ TEST(status_shows_drives_cartridges_and_hosts)
                          "mian");
 }
 
+TEST(status_shows_a_cartridge_that_was_turned_over)
+{
+    struct server *server = server_start("[library main]\nmodel = scsi2-draft\ntapes = 2\n");
+
+    expect_no_text(expect_command(server, "status", "main"), "inverted");
+    expect_good(login_at(server, "alice", 0), CDB(0xa5, 0, 0, 0, BE16(256), BE16(260), 0, 0, 1, 0));
+    expect_text(expect_command(server, "status", "main"), "inverted");
+    json_t *status = command_json(server, "status", "main");
+    expect_at(status, "libraries.0.elements.0.inverted", "false");
+    expect_at(status, "libraries.0.elements.1.inverted", "true");
+}
+
 TEST_EACH(cartridges_are_created, 2)
 {
     struct server *server = server_with_data(round);

@@ -180,6 +180,11 @@ TEST_EACH(mode_select_takes_only_what_is_there, MODELS)
     expect_list_pointer(expect_sense(host, 0x052600, SELECT_LIST(0, 0, 0x10, 0)), 2, -1);
     expect_list_pointer(expect_sense(host, 0x052600, SELECT_PAGES(0x10, 0x9e, 2, 0, 0)), 4, 7);
     expect_list_pointer(expect_sense(host, 0x052600, SELECT_PAGES(0x10, 0x1e, 2, 1, 0)), 6, 0);
+    expect_list_pointer(expect_sense(host, 0x052600, SELECT_PAGES(0x10, 0x1e, 2, 0, 1)), 7, -1);
+    expect_list_pointer(expect_sense(host, 0x052600,
+                                     SELECT_PAGES(0x10, 0x1d, 0x12, BE32(1), BE16(0x0100), BE16(8),
+                                                  BE32(0), BE16(0x20), BE16(1), 0, 0)),
+                        12, -1);
     expect_sense(host, 0x052600, SELECT_PAGES(0x10, 0x1e, 3, 0, 0, 0));
     expect_sense(host, 0x051a00, SELECT_PAGES(0x10, 0x1e, 2, 0));
 }
@@ -201,7 +206,9 @@ TEST(the_tapealert_page_refuses_what_it_lacks)
     expect_sense(host, 0x052600, SET_ALERTS(0x00, 3, 5));
     expect_sense(host, 0x052600, SET_ALERTS(0x04, 3, 65));
     expect_sense(host, 0x052600, SET_ALERTS(0x04, 3, -65));
-    expect_sense(host, 0x052600, SELECT_PAGES(0x10, 0x1c, 0x0a, 0, 3, BE32(1), BE32(0)));
+    expect_list_pointer(
+        expect_sense(host, 0x052600, SELECT_PAGES(0x10, 0x1c, 0x0a, 0, 3, BE32(1), BE32(0))), 8,
+        -1);
     ck_assert_str_eq(read_alerts(host), "");
 }
 
