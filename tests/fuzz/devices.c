@@ -3,6 +3,7 @@
 
 enum {
     FOCUS = ROLES,
+    LOAD_UNLOAD = 0x1b,
     MODE_HEADER_LENGTH = 8,
     PAGE_SAVEABLE = 0x80,
     PAGE_HAS_SUBPAGE = 0x40,
@@ -58,8 +59,9 @@ void sow_lasting_changes(void)
     for (unsigned role = 0; role < ROLES; role++) {
         sow_registration(role);
         STEP(role, 0xa4, 0x06, EIGHT(0), 0, 0, 'i', 'd');
-        STEP(role, 0x15, 0x11, 0, 0, 0, 0, 0, 0, 0, 0);
     }
+    /* Saves the informational exceptions page. */
+    STEP(ROLE_CHANGER, 0x15, 0x11, 0, 0, 0, 0, 0, 0, 0, 0, 0x1c, 10, 0x08, 3, EIGHT(0));
 }
 
 void sow_questions(void)
@@ -98,7 +100,8 @@ static void sow_pages(const struct task *task)
         unsigned code = (unsigned)take_be(&reply, 1);
         take_span(&reply,
                   code & PAGE_HAS_SUBPAGE ? take_be(&reply, 3) & 0xffff : take_be(&reply, 1));
-        STEP(FOCUS, 0x55, 0x10, EIGHT(0), 0, 0, 0, 0x10, 0, 0, 0, 0, code & ~PAGE_SAVEABLE);
+        STEP(FOCUS, 0x55, code & PAGE_SAVEABLE ? 0x11 : 0x10, EIGHT(0), 0, 0, 0, 0x10, 0, 0, 0, 0,
+             code & ~PAGE_SAVEABLE);
         if (task->lu->personality->type != DEVICE_TAPE)
             seed.data[seed.length - 6] = 0; /* only a drive has a buffered mode */
         put_bytes(&seed, reply.data + start + 1, reply.at - start - 1);
@@ -120,6 +123,8 @@ static void sow_every_command(const struct command_set *set)
         uint8_t cdb[CDB_MAX_LENGTH] = {command->usage[0], (uint8_t)command_action(command)};
         if (command->flags & OP_REPLY)
             store_be(cdb + command->length.at, command->length.width, UINT8_MAX);
+        if (cdb[0] == LOAD_UNLOAD)
+            cdb[4] = 1; /* load, since the commands after it need the cartridge */
         STEP(FOCUS);
         put_bytes(&seed, cdb, command->cdb_length);
         put_zeros(&seed, command->flags & (OP_PARAMETERS | OP_DATA_OUT) ? 8 : 0);
@@ -164,27 +169,76 @@ static void sow_model(enum role focus, struct models models)
     sow_from_answer(focus, models, LITERAL("\3\x12\1\0\0\xff\0"));
 }
 
-static void sow_stories(void)
+/* Every service action of PERSISTENT RESERVE OUT, from a host that holds the reservation. */
+static void sow_reservations(struct models models)
 {
-    const struct models usual = {0, (unsigned)(drive_model_find("lto8") - drive_models)};
+    for (unsigned action = 2; action <= 7; action++) {
+        sow_models(models);
+        sow_registration(FOCUS);
+        sow_registration(FOCUS | STEP_SECOND_HOST);
+        STEP(FOCUS, 0x5f, action, 5, 0, 0, 0, 0, 0, 0, 0, EIGHT(7), EIGHT(7), 0, 0, 0, action == 7,
+             0, 0, 0, action == 7 ? 44 : 0);
+        if (action == 7)
+            put_bytes(&seed, LITERAL("\x45\0\0\x28iqn.2026-12.test:host1,i,0x000000000001\0"));
+        STEP(FOCUS | STEP_NO_WAIT, 0x1e, 0, 0, 0, 1, 0);
+        STEP(STEP_MANAGE | FOCUS, action);
+        STEP(STEP_LEAVE | STEP_SECOND_HOST);
+        STEP(FOCUS | STEP_RAW, 0x03, 0, 0, 0, 18, 0);
+        seed_end();
+    }
+}
 
-    sow_models(usual);
-    sow_lasting_changes();
-    STEP(STEP_LEAVE | STEP_RAW);
-    sow_questions();
+static void sow_motion(void)
+{
+    REWIND(ROLE_DRIVE);
+    STEP(ROLE_DRIVE, 0x08, 1, 0, 0, 2, 0);
+    STEP(ROLE_DRIVE, 0x13, 0, 0, 0, 9, 0);
+    STEP(ROLE_DRIVE, 0x13, 0x08, 0, 0, 1, 0);
+    STEP(ROLE_DRIVE, 0x11, 3, 0, 0, 0, 0);
+    STEP(ROLE_DRIVE, 0x11, 1, 0xff, 0xff, 0xff, 0);
+    STEP(ROLE_DRIVE, 0x92, 0x08, 0, 0, EIGHT(1), 0, 0, 0, 0);
+    STEP(ROLE_DRIVE, 0x34, 6, EIGHT(0));
+}
+
+/* What takes several commands in a row. */
+static void sow_drive_settings(struct models models)
+{
+    static const struct {
+        const char *list;
+        size_t length;
+    } settings[] = {
+        {LITERAL("\0\0\x10\x08\0\0\0\0\0\0\2\0")},                           /* fixed blocks */
+        {LITERAL("\0\0\x10\0\x11\x0e\3\1\x3c\3\x06\0\0\0\xff\xff\0\0\0\0")}, /* two partitions */
+        {LITERAL(
+            "\0\0\x10\0\x4a\xf0\0\x1c\1\4\x40\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0")},
+        {LITERAL(
+            "\0\0\x10\0\x4a\xf0\0\x1c\2\4\xc0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0")},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(settings); i++) {
+        sow_models(models);
+        STEP(ROLE_DRIVE, 0x15, 0x10, 0, 0, 0, 0);
+        put_bytes(&seed, settings[i].list, settings[i].length);
+        STEP(ROLE_DRIVE, 0x04, 0, 1, 0, 0, 0);
+        STEP(ROLE_DRIVE, 0x0a, 1, 0, 0, 3, 0, 0);
+        STEP(ROLE_DRIVE, 0x0a, 0, 0, 0, 8, 0, 0);
+        sow_writes();
+        sow_motion();
+        seed_end();
+    }
+    sow_models(models);
+    for (unsigned page = 0; page <= 0x20; page += page % 0x10 == 2 ? 0x0e : 1)
+        STEP(ROLE_DRIVE, 0xa2, 0x20, 0, page, 0, 0, 0, 0, 1, 0, 0, 0);
     seed_end();
+}
 
-    sow_models(usual);
-    sow_registration(FOCUS | STEP_SECOND_HOST);
-    STEP(FOCUS | STEP_NO_WAIT, 0x1e, 0, 0, 0, 1, 0);
-    STEP(STEP_MANAGE | FOCUS, 3);
-    STEP(STEP_LEAVE | STEP_SECOND_HOST);
-    STEP(FOCUS | STEP_RAW, 0x03, 0, 0, 0, 18, 0);
-    seed_end();
-
+/* Each one twice, with different arguments, and commands that meet its effect. */
+static void sow_errands(struct models models)
+{
     for (unsigned errand = 0; errand < errand_count(); errand++) {
-        sow_models(usual);
+        sow_models(models);
         STEP(STEP_ERRAND, errand, 1, 3);
+        STEP(STEP_ERRAND, errand, 8, 1);
         sow_writes();
         REWIND(ROLE_DRIVE);
         READ(ROLE_DRIVE);
@@ -193,11 +247,29 @@ static void sow_stories(void)
     }
 }
 
+static void sow_stories(struct models models)
+{
+    sow_models(models);
+    sow_lasting_changes();
+    STEP(STEP_LEAVE | STEP_RAW);
+    sow_questions();
+    STEP(FOCUS, 0x1d, 0x04, 0, 0, 0, 0);
+    STEP(FOCUS, 0x4c, 0x02, 0x40, 0, 0, 0, 0, 0, 0, 0);
+    STEP(FOCUS, 0xa3, 0x0c, 0x81, 0x12, 0, 0, 0, 0, 1, 0, 0, 0);
+    STEP(FOCUS, 0x3b, 0x05, EIGHT(0));
+    put_bytes(&seed, LITERAL("TYSLCODE\1\1\1\0\0\0\0\x18R001\0\0\0\0"));
+    STEP(STEP_MANAGE | FOCUS, 3);
+    seed_end();
+}
+
 static void sow_drive_models(enum role focus)
 {
     for (unsigned i = 0; i < drive_model_count(); i++)
         sow_model(focus, (struct models){.drive = i});
-    sow_stories();
+    sow_stories(usual_models());
+    sow_reservations(usual_models());
+    sow_drive_settings(usual_models());
+    sow_errands(usual_models());
 }
 
 static void sow_drive(void)
@@ -212,9 +284,13 @@ static void sow_adc(void)
 
 static void sow_changer(void)
 {
-    for (unsigned i = 0; i < changer_model_count(); i++)
-        sow_model(ROLE_CHANGER, (struct models){.changer = i});
-    sow_stories();
+    for (unsigned i = 0; i < changer_model_count(); i++) {
+        struct models models = {i, usual_models().drive};
+        sow_model(ROLE_CHANGER, models);
+        sow_stories(models);
+        sow_errands(models);
+    }
+    sow_reservations(usual_models());
 }
 
 static void run_drive(struct reader *input)

@@ -284,7 +284,7 @@ static void run_state(struct reader *input)
 static void sow_state(void)
 {
     for (unsigned i = 0; i < changer_model_count(); i++) {
-        struct models models = {i, (unsigned)(drive_model_find("lto8") - drive_models)};
+        struct models models = {i, usual_models().drive};
         sow_lasting_changes();
         script_run(&(struct script){ROLE_DRIVE}, models, &(struct reader){seed.data, seed.length});
         seed.length = 0;

@@ -209,7 +209,7 @@ static void run(struct reader *input)
 {
     struct link links[] = {{.socket = -1}, {.socket = -1}};
 
-    site = stage_standing(stage_config((struct models){0, 3}, LOCKED_LIBRARY));
+    site = stage_standing(stage_config(usual_models(), LOCKED_LIBRARY));
     for (struct reader part; take_part(input, &part);) {
         unsigned bits = (unsigned)take_be(&part, 1);
         struct link *link = &links[bits & SECOND_LINK];

@@ -51,7 +51,7 @@ static int take_event(void *count, const json_t *event)
 static void run_control(struct reader *input)
 {
     static const char image[] = "\2\0\0\0ab\2\0\0\0\0\0\0\0";
-    struct site *site = stage_standing(stage_config((struct models){0, 3}, ""));
+    struct site *site = stage_standing(stage_config(usual_models(), ""));
     int file = memfd_create("image", MFD_CLOEXEC);
     unsigned events = 0;
     struct control_caller caller = {take_event, &events, &file, 1};
@@ -109,7 +109,7 @@ static void run_http(struct reader *input)
     char *lines[HTTP_LINES];
     struct web_response response;
 
-    web.site = stage_standing(stage_config((struct models){0, 3}, ""));
+    web.site = stage_standing(stage_config(usual_models(), ""));
     for (size_t i = 0; i < HTTP_LINES; i++)
         lines[i] = take_header(input);
     bool has_token = memmem(input->data, input->at, LITERAL(TOKEN)) != NULL;

@@ -4,6 +4,7 @@
 
 #include "media/survey.h"
 #include "scsi/session.h"
+#include "scsi/trace.h"
 
 enum {
     HOSTS = 2,
@@ -33,9 +34,9 @@ static struct {
     sem_t managed;
 } play;
 
-#define SCENARIO(device, rest) \
-    "{\"command\":\"fault-add\",\"library\":\"main\",\"device\":\"" device "\",\"scenario\":" rest \
-    "}"
+#define FAULT(device, rest) \
+    "{\"command\":\"fault-add\",\"library\":\"main\",\"device\":\"" device "\"," rest "}"
+#define SCENARIO(device, rest) FAULT(device, "\"scenario\":" rest)
 #define CREATE(barcode, kind) \
     "{\"command\":\"tape-create\",\"library\":\"main\",\"barcodes\":[\"" barcode "\"]," kind "}"
 
@@ -46,6 +47,9 @@ static const char *const requests[] = {
     "{\"command\":\"tape-delete\",\"barcode\":\"TY0002L8\"}",
     CREATE("WORM01LY", "\"worm\":true,\"capacity\":\"1M\""),
     CREATE("CLN001L1", "\"cleaning\":true"),
+    FAULT("drive1", "\"on\":\"write\",\"sense\":\"3/0C/00\",\"deferred\":true"),
+    FAULT("drive1", "\"on\":\"read\",\"corrupt\":true"),
+    FAULT("changer", "\"barcode\":\"TY0001L8\",\"tapealert\":3"),
     SCENARIO("drive1", "\"bad-spot\",\"block\":1"),
     SCENARIO("drive1", "\"early-end\",\"bytes\":2000"),
     SCENARIO("drive1", "\"needs-cleaning\""),
@@ -347,6 +351,27 @@ static void check_cartridges(void)
     catalogue_close(catalogue);
 }
 
+/* For one input in eight, since putting every command into words takes long. */
+static struct trace_reader *open_trace(const struct reader *steps)
+{
+    return steps->length % 8 == 0 ? trace_open(&(struct trace_filter){0}) : NULL;
+}
+
+static void close_trace(struct trace_reader *trace)
+{
+    struct trace_event event;
+    struct trace_words words;
+    uint64_t dropped = 0;
+
+    if (!trace)
+        return;
+    while (trace_next(trace, &event, &dropped)) {
+        trace_decode(&event, &words);
+        require(words.line[0]);
+    }
+    trace_close(trace);
+}
+
 struct models take_models(struct reader *input)
 {
     struct reader part;
@@ -371,8 +396,10 @@ void script_run(const struct script *script, struct models models, struct reader
     if (!script->has_crafted_files && script->focus != ROLE_CHANGER)
         stage_load_drive(play.site);
 
+    struct trace_reader *trace = open_trace(steps);
     for (struct reader step; take_part(steps, &step);)
         run_step(&step);
+    close_trace(trace);
     stop_server();
     if (!script->has_crafted_files)
         check_cartridges();

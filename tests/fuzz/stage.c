@@ -9,6 +9,11 @@ enum {
 static size_t descriptors_before;
 static struct site *standing;
 
+struct models usual_models(void)
+{
+    return (struct models){0, (unsigned)(drive_model_find("lto8") - drive_models)};
+}
+
 size_t changer_model_count(void)
 {
     size_t count = 1;

@@ -10,6 +10,8 @@ struct models {
     unsigned changer, drive;
 };
 
+/* The generic changer with an LTO-8 drive. */
+struct models usual_models(void);
 size_t changer_model_count(void);
 size_t drive_model_count(void);
 
