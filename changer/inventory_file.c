@@ -133,24 +133,33 @@ static int load_snapshot(struct inventory_file *file, struct inventory *inventor
     return result < 0 ? failure_errno(error, result, "cannot read %s", file->snapshot_path) : 0;
 }
 
-/* Fails with EBADMSG for a damaged record. One that is unused or of another epoch is passed over.
- */
-static int replay_record(struct inventory_file *file, struct inventory *inventory,
-                         const uint8_t *record, unsigned number, struct error *error)
+/* Fails with EBADMSG for a damaged record, and with EPROTONOSUPPORT for a newer one. */
+static int check_record(const struct inventory_file *file, const uint8_t *record,
+                        struct error *error)
 {
-    struct reader reader = {record, RECORD_CRC_AT, MAGIC_LENGTH};
-
-    if (all_zero(record, RECORD_LENGTH))
-        return 0;
     if (memcmp(record, record_magic, MAGIC_LENGTH) != 0 ||
         load_be32(record + RECORD_CRC_AT) != crc32c(0, record, RECORD_CRC_AT))
         return -EBADMSG;
-    unsigned version = (unsigned)take_be(&reader, 4);
+    unsigned version = load_be32(record + MAGIC_LENGTH);
     if (version > FORMAT_VERSION)
         return failure(
             error, EPROTONOSUPPORT,
             "%s has format version %u, and this release reads up to %u: upgrade Tapeyard",
             file->journal_path, version, FORMAT_VERSION);
+    return 0;
+}
+
+/* A record that is unused or of another epoch is passed over, as all are without an inventory. */
+static int replay_record(struct inventory_file *file, struct inventory *inventory,
+                         const uint8_t *record, unsigned number, struct error *error)
+{
+    struct reader reader = {record, RECORD_CRC_AT, MAGIC_LENGTH + 4};
+
+    if (all_zero(record, RECORD_LENGTH))
+        return 0;
+    int result = check_record(file, record, error);
+    if (result < 0 || !inventory)
+        return result;
     if (take_be(&reader, 8) != file->epoch)
         return 0;
 
@@ -186,6 +195,8 @@ static int replay_journal(struct inventory_file *file, struct inventory *invento
         }
     }
     free(journal);
+    if (!inventory)
+        return result;
     if (result == 0 && !whole)
         log_warning("%s is not whole: a cartridge may be back where it was before a move",
                     file->journal_path);
@@ -196,7 +207,12 @@ static int replay_journal(struct inventory_file *file, struct inventory *invento
 int inventory_load(struct inventory_file *file, struct inventory *inventory, struct error *error)
 {
     int result = load_snapshot(file, inventory, error);
-    return result < 0 ? result : replay_journal(file, inventory, error);
+    if (result != -ENOENT && result != -EBADMSG)
+        return result < 0 ? result : replay_journal(file, inventory, error);
+
+    /* Starting afresh would write over the moves of a newer release. */
+    int refusal = replay_journal(file, NULL, error);
+    return refusal < 0 ? refusal : result;
 }
 
 static int take_room(int journal)

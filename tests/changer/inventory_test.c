@@ -209,7 +209,8 @@ TEST(damage_to_the_journal_costs_that_move_alone)
     ck_assert(test_logged("main.journal is not whole"));
 }
 
-TEST_EACH(a_newer_version_is_refused_and_left_alone, 2)
+/* The snapshot; the journal; the journal beside a damaged snapshot, and beside none. */
+TEST_EACH(a_newer_version_is_refused_and_left_alone, 4)
 {
     struct saved_state saved;
     struct library *library = prepare_damage(&saved);
@@ -220,6 +221,10 @@ TEST_EACH(a_newer_version_is_refused_and_left_alone, 2)
     file[11] = 2;
     store_be(file + length - 4, 4, crc32c(0, file, length - 4));
     test_write_file(path, file, length);
+    if (round == 2)
+        test_write_file(state_file("inventory"), "damaged", 7);
+    if (round == 3)
+        ck_assert_int_eq(file_remove(state_file("inventory")), 0);
     expect_failure(library_try_start(library), test_format("%s has format version 2", path));
     expect_bytes(test_read_file(path, NULL), file, length);
 }
