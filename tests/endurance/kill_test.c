@@ -3,7 +3,6 @@
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/wait.h>
 
 #include "base/clock.h"
 #include "base/prng.h"
@@ -33,13 +32,6 @@ static void work_until_killed(void *tenant)
 static void audit_everything(void *tenant)
 {
     ck_assert(tenant_arrive(tenant) && tenant_audit_all(tenant));
-}
-
-/* The server is one of them. */
-static bool has_any_child_ended(void)
-{
-    siginfo_t child = {0};
-    return waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) < 0 || child.si_pid;
 }
 
 static void kill_at_work(struct server *server, struct tenant *tenants, uint64_t *random)

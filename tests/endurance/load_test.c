@@ -44,22 +44,36 @@ static const char *configuration(unsigned round)
                                      : "");
 }
 
+static void expect_connected(const struct tenant *tenant, bool is_connected, const char *doing)
+{
+    if (is_connected)
+        return;
+
+    thread_sleep(SECOND); /* for the log */
+    const char *name = test_format(":host%u ", tenant->number), *last = "";
+    for (const char *at = server_log(load->server); (at = strstr(at, name)); at++)
+        last = at + 1;
+    ck_abort_msg("host %u lost its connection in %s; the log's last word of it: %.*s",
+                 tenant->number, doing, (int)strcspn(last, "\n"), last);
+}
+
 static void work(void *argument)
 {
     struct tenant *tenant = argument;
-    bool is_connected = tenant_arrive(tenant);
 
-    while (is_connected && !load->is_over) {
+    expect_connected(tenant, tenant_arrive(tenant), "its first commands");
+    while (!load->is_over) {
         for (uint64_t left = prng_below(&tenant->random, LONGEST_BURST); left > 0; left--)
-            is_connected = is_connected && tenant_step(tenant);
+            expect_connected(tenant, tenant_step(tenant), "a step");
 
         uint64_t lot = prng_below(&tenant->random, 16);
-        if (lot < 2)
-            is_connected = is_connected && (lot ? tenant_reset(tenant) : tenant_reconnect(tenant));
+        if (lot == 0)
+            expect_connected(tenant, tenant_reset(tenant), "a reset");
+        if (lot == 1)
+            expect_connected(tenant, tenant_reconnect(tenant), "a reconnect");
         thread_sleep(prng_below(&tenant->random, load->longest_pause));
     }
-    ck_assert_msg(is_connected && tenant_audit_all(tenant), "host %u lost its connection",
-                  tenant->number);
+    expect_connected(tenant, tenant_audit_all(tenant), "the last audit");
 }
 
 static const char *finish_onlooker(struct running_command command, int status)
@@ -88,6 +102,12 @@ static void reload_among_onlookers(void *argument)
     finish_onlooker(deserter, 128 + SIGKILL);
 }
 
+static const char *last_words(void)
+{
+    const char *log = server_log(load->server);
+    return log + strlen(log) - MIN(strlen(log), 3000);
+}
+
 /* Returns the mean of the resident memory in that time, in KiB. */
 static unsigned supervise(uint64_t duration)
 {
@@ -98,6 +118,8 @@ static unsigned supervise(uint64_t duration)
         thread_sleep(MIN(SECOND, duration / 2));
         sum += server_footprint(load->server).resident_kib;
         count++;
+        if (has_any_child_ended())
+            ck_abort_msg("a host or the server has ended:\n%s", last_words());
     } while (clock_now() < end);
     return (unsigned)(sum / count);
 }

@@ -12,6 +12,7 @@ enum {
     NO_TAPE = -1,
     BUSY = 0x08,
     ATTRIBUTE = 0x1400,
+    FIRST_BURST = 64 << 10,
     /* So that segments begin and end all the time. */
     SEGMENT_SIZE = 512 << 10,
 };
@@ -290,10 +291,11 @@ static bool note_buffered(struct tenant *tenant, bool answered)
     return answered;
 }
 
-static struct object enter_block(struct tenant *tenant)
+static struct object enter_block(struct tenant *tenant, unsigned longest)
 {
     static const unsigned limits[] = {16, 512, 4096, 10240, 10240, 32768, 65536, 262144};
     unsigned limit = draw(tenant, 64) ? limits[draw(tenant, COUNT_OF(limits))] : LONGEST_BLOCK;
+    limit = MIN(limit, longest);
     struct object block = {prng_next(&tenant->random), limit};
 
     if (draw(tenant, 2))
@@ -305,7 +307,7 @@ static struct object enter_block(struct tenant *tenant)
 
 static bool write_block(struct tenant *tenant)
 {
-    struct object block = enter_block(tenant);
+    struct object block = enter_block(tenant, LONGEST_BLOCK);
     return note_buffered(tenant, order(tenant->drive, WRITE(object_bytes(block), block.length)));
 }
 
@@ -386,12 +388,12 @@ bool tenant_step(struct tenant *tenant)
     return steps[chosen].take(tenant);
 }
 
-static bool begin_write(struct tenant *tenant)
+static bool begin_write(struct tenant *tenant, unsigned longest)
 {
     if (!loaded(tenant) || tenant->position == LEDGER_OBJECTS)
         return false;
 
-    struct object block = enter_block(tenant);
+    struct object block = enter_block(tenant, longest);
     wire_begin(tenant->drive, WRITE(object_bytes(block), block.length));
     return true;
 }
@@ -413,7 +415,8 @@ static bool audit_interrupted_write(struct tenant *tenant)
 
 bool tenant_reset(struct tenant *tenant)
 {
-    if (!begin_write(tenant))
+    /* libiscsi breaks when a command is aborted while it answers an R2T. */
+    if (!begin_write(tenant, FIRST_BURST))
         return true;
     ck_assert_uint_eq(wire_manage(tenant->drive, WIRE_LU_RESET), 0);
     promise_if(tenant, wire_finish(tenant->drive)->status == 0x00);
@@ -424,7 +427,7 @@ bool tenant_reset(struct tenant *tenant)
 /* Half the time the server learns of the loss only from the next login. */
 bool tenant_reconnect(struct tenant *tenant)
 {
-    if (!begin_write(tenant))
+    if (!begin_write(tenant, LONGEST_BLOCK))
         return true;
 
     struct host *former = tenant->changer;

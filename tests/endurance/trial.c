@@ -71,6 +71,12 @@ void child_finish(pid_t child)
     ck_assert_int_eq(status, 0);
 }
 
+bool has_any_child_ended(void)
+{
+    siginfo_t child = {0};
+    return waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) < 0 || child.si_pid;
+}
+
 const struct answer *await_readiness(struct host *host)
 {
     for (;;) {

@@ -18,6 +18,8 @@ void *shared_alloc(size_t size);
 /* The child may fail the test. Its sessions and memory go when it returns. */
 pid_t child_start(void (*run)(void *), void *argument);
 void child_finish(pid_t child);
+/* A server is one of them. */
+bool has_any_child_ended(void);
 /* In a child: it must end, or call this again, within a minute. */
 void child_expect_progress(void);
 
