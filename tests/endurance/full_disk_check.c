@@ -61,6 +61,18 @@ static const char *ballast(void)
     return test_format("%s/ballast", disk);
 }
 
+/* ext4 may refuse a page to a large file, and still give it to a new one. */
+static bool take_crumb(void)
+{
+    char *path = test_format("%s/crumbXXXXXX", disk);
+    int fd = mkstemp(path);
+    bool is_taken = fd >= 0 && write(fd, "x", 1) == 1 && fsync(fd) == 0;
+
+    if (fd >= 0)
+        close(fd);
+    return is_taken;
+}
+
 /* A file system gives back what it had set aside once it has synced, so this goes round again. */
 static void fill_disk(size_t spared)
 {
@@ -72,6 +84,7 @@ static void fill_disk(size_t spared)
         for (grew = false; write(fd, page, sizeof page) > 0;)
             grew = true;
         ck_assert_int_eq(errno, ENOSPC);
+        grew |= take_crumb();
     }
     ck_assert_int_eq(ftruncate(fd, size_of_file(ballast()) - (off_t)spared), 0);
     ck_assert_int_eq(syncfs(fd), 0);
