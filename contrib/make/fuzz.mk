@@ -7,7 +7,7 @@
 FUZZ = iscsi drive adc changer config control http cartridge state vault simh aws tgt mhvtl
 FUZZ_SECONDS = 600
 FUZZ_RUNS = 2000
-$(addprefix check-fuzz-,drive adc changer state): FUZZ_RUNS = 200
+$(addprefix check-fuzz-,drive adc changer state): FUZZ_RUNS = 400
 
 .PHONY: fuzz check-fuzz
 
