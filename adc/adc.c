@@ -8,11 +8,7 @@
 #include "scsi/housekeeping.h"
 #include "scsi/spc.h"
 
-enum {
-    VERSION_ADC = 0x03c0,
-    MAINTENANCE_IN = 0xa3,
-    REPORT_MANAGEMENT_FUNCTIONS = 0x0d
-};
+enum { VERSION_ADC = 0x03c0, MAINTENANCE_IN = 0xa3, REPORT_MANAGEMENT_FUNCTIONS = 0x0d };
 
 static enum sense condition(struct task *task)
 {

@@ -9,18 +9,8 @@
 #include "base/log.h"
 #include "scsi/nexus.h"
 
-enum {
-    NODE_LENGTH = 16,
-    NODE_NAMING_AT = 4,
-    NODE_NAME_AT = 8,
-    NAMING_MASK = 0x03
-};
-enum {
-    PORT_LENGTH = 20,
-    PORT_SETTINGS_AT = 8,
-    PORT_NAME_AT = 12,
-    RELATIVE_PORT = 1
-};
+enum { NODE_LENGTH = 16, NODE_NAMING_AT = 4, NODE_NAME_AT = 8, NAMING_MASK = 0x03 };
+enum { PORT_LENGTH = 20, PORT_SETTINGS_AT = 8, PORT_NAME_AT = 12, RELATIVE_PORT = 1 };
 
 /* The first two bytes of the port's settings. */
 enum {
@@ -221,11 +211,7 @@ const struct mode_page port_page = {
 
 void adc_put_device_status(struct log_writer *log)
 {
-    enum {
-        PORT_STATUS = 0x0100 + RELATIVE_PORT,
-        STATUS_LENGTH = 8,
-        LINK_IS_UP = 0x0b
-    };
+    enum { PORT_STATUS = 0x0100 + RELATIVE_PORT, STATUS_LENGTH = 8, LINK_IS_UP = 0x0b };
     struct adc *adc = adc_of(log->lu);
     struct adc_nexus *seen = nexus_data(log->task->nexus);
     const uint8_t *settings = adc->port_settings;

@@ -5,10 +5,7 @@
 #include "scsi/mode.h"
 #include "scsi/target.h"
 
-enum {
-    CONFIGURATION_PAGE = 0x0e,
-    SUBPAGE_HEADER_LENGTH = 4
-};
+enum { CONFIGURATION_PAGE = 0x0e, SUBPAGE_HEADER_LENGTH = 4 };
 
 /* The two-bit field by which a name is reported and changed: MNN, MPN and MLUN. */
 enum naming {

@@ -7,15 +7,8 @@
 #include "scsi/inquiry.h"
 #include "scsi/nexus.h"
 
-enum {
-    DRIVE_INDEX = 0,
-    OWN_INDEX = 1,
-    DRIVE_FIXED_LENGTH = 16,
-    OWN_LENGTH = 8
-};
-enum {
-    PAGE_ROOM = SUBPAGE_HEADER_LENGTH + DRIVE_FIXED_LENGTH + DESIGNATORS_MAX + OWN_LENGTH
-};
+enum { DRIVE_INDEX = 0, OWN_INDEX = 1, DRIVE_FIXED_LENGTH = 16, OWN_LENGTH = 8 };
+enum { PAGE_ROOM = SUBPAGE_HEADER_LENGTH + DRIVE_FIXED_LENGTH + DESIGNATORS_MAX + OWN_LENGTH };
 
 /* Fields of a descriptor, each group after the offset of its byte. */
 enum {
@@ -172,9 +165,7 @@ static enum sense check_descriptor(const struct mode_change *change, size_t at,
 /* They must be whole, and name the logical unit rather than a port or the target. */
 static enum sense check_designators(const struct mode_change *change, const struct layout *layout)
 {
-    enum {
-        ASSOCIATION = 0x30
-    };
+    enum { ASSOCIATION = 0x30 };
     struct reader list = {change->page, layout->drive_at + layout->drive_length,
                           layout->drive_at + DRIVE_FIXED_LENGTH};
 

@@ -9,9 +9,7 @@
 #include "base/text.h"
 #include "base/thread.h"
 
-enum {
-    REMEMBERED = 512
-};
+enum { REMEMBERED = 512 };
 
 static _Atomic enum log_level threshold = LOG_LEVEL_INFO;
 static pthread_t printer;

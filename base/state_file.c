@@ -8,11 +8,7 @@
 #include "base/crc32c.h"
 #include "base/file.h"
 
-enum {
-    MAGIC_LENGTH = 8,
-    HEADER_LENGTH = 16,
-    CRC_LENGTH = 4
-};
+enum { MAGIC_LENGTH = 8, HEADER_LENGTH = 16, CRC_LENGTH = 4 };
 
 int state_file_save(const char *path, const struct state_format *format, const void *data,
                     size_t length, struct error *error)

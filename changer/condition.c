@@ -6,9 +6,7 @@
 #include "tape/mechanism.h"
 
 /* Hosts give up on INITIALIZE ELEMENT STATUS in the end, however large the library. */
-enum {
-    LONGEST_SCAN_MS = 300000
-};
+enum { LONGEST_SCAN_MS = 300000 };
 
 const char *const temperature_names[TEMPERATURES] = {"ok", "warning", "over"};
 
@@ -55,9 +53,7 @@ enum sense changer_admit(struct task *task)
 
 size_t changer_report_resets_alike(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH])
 {
-    enum {
-        QUALIFIER_AT = 13
-    };
+    enum { QUALIFIER_AT = 13 };
     enum sense sense = task->sense.code;
 
     if (sense_key(sense) == KEY_UNIT_ATTENTION &&
@@ -168,11 +164,7 @@ const char *changer_tag(const struct changer *changer, const struct holding *hol
 static void describe_drive(struct changer *changer, struct drive *drive,
                            struct element_status *status)
 {
-    enum {
-        NOT_THIS_BUS = 0x80,
-        LUN_VALID = 0x10,
-        HIGHEST_LUN = 7
-    };
+    enum { NOT_THIS_BUS = 0x80, LUN_VALID = 0x10, HIGHEST_LUN = 7 };
     const struct lu *lu = drive_lu(drive);
     unsigned lun = lu->lun;
     struct drive_status state;

@@ -81,9 +81,7 @@ static enum sense rezero_unit(struct task *task)
 /* The list holds pages, though the CDB has no PF bit to say so. */
 static enum sense mode_select(struct task *task)
 {
-    enum {
-        PAGE_FORMAT = 0x10
-    };
+    enum { PAGE_FORMAT = 0x10 };
     const uint8_t *sent = task->cdb;
     uint8_t cdb[CDB_MAX_LENGTH];
 

@@ -13,9 +13,7 @@ enum element_type {
     ELEMENT_TYPES
 };
 
-enum {
-    ELEMENT_ADDRESSES = 0x10000
-};
+enum { ELEMENT_ADDRESSES = 0x10000 };
 
 #define EACH_ELEMENT_TYPE(type) \
     for (enum element_type type = ELEMENT_PICKER; (type) < ELEMENT_TYPES; (type)++)

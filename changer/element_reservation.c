@@ -6,12 +6,7 @@
 #include "changer/smc.h"
 #include "scsi/reservation.h"
 
-enum {
-    OF_ELEMENTS = 0x01,
-    LONG_ID = 0x02,
-    LONG_ID_LENGTH = 8,
-    ID_AT = 2
-};
+enum { OF_ELEMENTS = 0x01, LONG_ID = 0x02, LONG_ID_LENGTH = 8, ID_AT = 2 };
 
 /* The turn's. At least one element points to it. */
 struct element_reservation {

@@ -66,10 +66,7 @@ static size_t descriptor_length(const struct changer *changer, const struct stat
 static void store_drive_name(const struct changer *changer, struct drive *drive, bool identifiers,
                              uint8_t *field)
 {
-    enum {
-        CODE_ASCII = 0x02,
-        TYPE_VENDOR_ID = 0x01
-    };
+    enum { CODE_ASCII = 0x02, TYPE_VENDOR_ID = 0x01 };
     uint8_t *name = field + IDENTIFIER_HEADER_LENGTH;
     struct identity identity;
 
@@ -89,13 +86,7 @@ static void store_drive_name(const struct changer *changer, struct drive *drive,
 
 static uint8_t flags_of(const struct element *element, const struct element_status *status)
 {
-    enum {
-        FULL = 0x01,
-        IMPORTED = 0x02,
-        EXCEPT = 0x04,
-        ACCESS = 0x08,
-        IMPORT_AND_EXPORT = 0x30
-    };
+    enum { FULL = 0x01, IMPORTED = 0x02, EXCEPT = 0x04, ACCESS = 0x08, IMPORT_AND_EXPORT = 0x30 };
     unsigned flags = (status->full ? FULL : 0) | (status->exception ? EXCEPT : 0);
 
     if (status->accessible && element->place.type != ELEMENT_PICKER)
@@ -108,9 +99,7 @@ static uint8_t flags_of(const struct element *element, const struct element_stat
 static void put_descriptor(struct task *task, const struct status_request *request,
                            const struct element *element, size_t length)
 {
-    enum {
-        SOURCE_VALID = 0x80
-    };
+    enum { SOURCE_VALID = 0x80 };
     struct changer *changer = changer_of(task->lu);
     struct drive *drive = changer_drive(changer, element);
     uint8_t bytes[DESCRIPTOR_MAX_LENGTH] = {0};
@@ -158,9 +147,7 @@ static struct page plan_page(const struct changer *changer, const struct status_
 static bool put_page(struct task *task, const struct status_request *request,
                      const struct page *page, const struct element **last)
 {
-    enum {
-        PRIMARY_TAGS = 0x80
-    };
+    enum { PRIMARY_TAGS = 0x80 };
     struct writer *reply = &task->reply;
 
     if (request->whole_descriptors && changer_has(changer_of(task->lu), CHANGER_WHOLE_HEADERS) &&

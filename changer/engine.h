@@ -20,12 +20,7 @@ enum {
     ALERT_SCAN_RETRY = 23,
 };
 
-enum temperature {
-    TEMPERATURE_OK,
-    TEMPERATURE_WARNING,
-    TEMPERATURE_OVER,
-    TEMPERATURES
-};
+enum temperature { TEMPERATURE_OK, TEMPERATURE_WARNING, TEMPERATURE_OVER, TEMPERATURES };
 
 extern const char *const temperature_names[TEMPERATURES];
 

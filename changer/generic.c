@@ -51,9 +51,7 @@ static const struct command commands[] = {
 
 static void initialize_capabilities(struct lu *lu, uint8_t *page)
 {
-    enum {
-        READS_VOLUME_TAGS = 0x02
-    };
+    enum { READS_VOLUME_TAGS = 0x02 };
 
     smc_initialize_capabilities(lu, page);
     page[3] = READS_VOLUME_TAGS;

@@ -9,9 +9,7 @@
 #include "base/file.h"
 #include "changer/inventory.h"
 
-enum {
-    MOVES_PER_RECORD = 2
-};
+enum { MOVES_PER_RECORD = 2 };
 
 /* Its changer's turn owns it. */
 struct inventory_file {

@@ -53,9 +53,7 @@ static enum sense check_invert(struct task *task, unsigned byte)
 
 static enum sense take_transfer(struct task *task, bool exchange, struct transfer *transfer)
 {
-    enum {
-        INVERT_AT = 10
-    };
+    enum { INVERT_AT = 10 };
     struct changer *changer = changer_of(task->lu);
     bool stores = changer_has(changer, CHANGER_PICKER_STORES);
     bool swap = load_be16(task->cdb + ONWARD_AT) == load_be16(task->cdb + SOURCE_AT);
@@ -102,10 +100,7 @@ enum sense smc_exchange_medium(struct task *task)
 
 enum sense smc_position_to_element(struct task *task)
 {
-    enum {
-        TARGET_AT = 4,
-        INVERT_AT = 8
-    };
+    enum { TARGET_AT = 4, INVERT_AT = 8 };
     struct changer *changer = changer_of(task->lu);
     struct element *picker, *target;
 
@@ -122,10 +117,7 @@ enum sense smc_position_to_element(struct task *task)
     return robot_travel(task, changer_duration(changer, changer->model->times.position));
 }
 
-enum {
-    RANGE_START_AT = 2,
-    RANGE_COUNT_AT = 6
-};
+enum { RANGE_START_AT = 2, RANGE_COUNT_AT = 6 };
 
 static bool has_range(const struct task *task)
 {

@@ -27,9 +27,7 @@ struct shape smc_load_shape(const uint8_t *page, const address_layout layout)
 enum sense smc_check_shape(const struct mode_change *change, const address_layout layout,
                            const struct shape *shape)
 {
-    enum {
-        RESERVED_AT = 18
-    };
+    enum { RESERVED_AT = 18 };
     struct shape sent = smc_load_shape(change->page, layout);
     enum element_type other;
 
@@ -57,10 +55,7 @@ void smc_set_addresses(struct changer *changer, const struct shape *shape)
 
 enum sense smc_strict_mode_select(struct task *task)
 {
-    enum {
-        HEADER_LENGTH = 4,
-        PAGE_CODE_MASK = 0x3f
-    };
+    enum { HEADER_LENGTH = 4, PAGE_CODE_MASK = 0x3f };
     uint64_t seen = 0;
 
     for (size_t at = 0; at < HEADER_LENGTH && task->length >= HEADER_LENGTH; at++)
@@ -91,12 +86,7 @@ const struct mode_page geometry_page = {.code = 0x1e, .length = 4};
 /* Each type has a bit, and a byte in the table of moves and in that of exchanges. */
 void smc_initialize_capabilities(struct lu *lu, uint8_t *page)
 {
-    enum {
-        STORES_AT = 2,
-        MOVES_AT = 4,
-        EXCHANGES_AT = 12,
-        EVERY_TYPE = 0x0f
-    };
+    enum { STORES_AT = 2, MOVES_AT = 4, EXCHANGES_AT = 12, EVERY_TYPE = 0x0f };
     struct changer *changer = changer_of(lu);
     bool exchanges = command_by_opcode(&lu->commands, EXCHANGE_MEDIUM) != NULL;
     unsigned stores = changer_has(changer, CHANGER_PICKER_STORES) ? EVERY_TYPE : EVERY_TYPE - 1;

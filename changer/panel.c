@@ -337,13 +337,7 @@ static int set_temperature(const struct request *request)
                    request->arguments[0]);
 }
 
-enum part {
-    PART_NONE,
-    PART_DOOR,
-    PART_PORT,
-    PART_MAGAZINE,
-    PART_THERMOMETER
-};
+enum part { PART_NONE, PART_DOOR, PART_PORT, PART_MAGAZINE, PART_THERMOMETER };
 
 static const char *const part_names[] = {NULL, "door", "mail slot that hosts see",
                                          "magazine that comes out", "temperature sensor"};

@@ -83,10 +83,7 @@ bool smc_any_conflicts(struct task *task, const struct element_runs *elements);
 void smc_drop_reservations(struct changer *changer, const struct nexus *maker);
 
 /* pages.c */
-enum {
-    ADDRESS_PAGE_LENGTH = 20,
-    CAPABILITIES_PAGE_LENGTH = 20
-};
+enum { ADDRESS_PAGE_LENGTH = 20, CAPABILITIES_PAGE_LENGTH = 20 };
 
 /* Where a page keeps each type's first address, with the count after it. */
 typedef uint8_t address_layout[ELEMENT_TYPES];

@@ -11,9 +11,7 @@
 #include "scsi/log_page.h"
 #include "scsi/spc.h"
 
-enum {
-    PORT_SLOTS = 10
-};
+enum { PORT_SLOTS = 10 };
 
 struct xls_host {
     uint64_t prevents; /* each needs an ALLOW of its own */
@@ -21,10 +19,7 @@ struct xls_host {
 
 static void put_standard_inquiry(struct task *task)
 {
-    enum {
-        MULTI_PORT = 0x10,
-        HAS_BARCODE_READER = 0x01
-    };
+    enum { MULTI_PORT = 0x10, HAS_BARCODE_READER = 0x01 };
 
     put_bytes(&task->reply, (uint8_t[]){DEVICE_CHANGER, 0x80, 3, 2, 0x33, 0, MULTI_PORT, 0}, 8);
     inquiry_put_identity(task);
@@ -56,12 +51,7 @@ static const struct vpd_page vpd_pages[] = {
 /* It has one code for any reset and one for any hardware error, and names no bit of a list. */
 static size_t finish_sense(struct task *task, uint8_t bytes[SENSE_MAX_LENGTH])
 {
-    enum {
-        ASC_AT = 12,
-        POINTER_AT = 15,
-        POINTER_VALID = 0x80,
-        IN_CDB = 0x40
-    };
+    enum { ASC_AT = 12, POINTER_AT = 15, POINTER_VALID = 0x80, IN_CDB = 0x40 };
     enum sense sense = task->sense.code;
 
     if (sense == SENSE_INTERNAL_FAILURE || sense == SENSE_SELF_TEST_FAILED)
@@ -152,10 +142,7 @@ static enum sense extend_port(struct task *task)
 
 static enum sense move_medium(struct task *task)
 {
-    enum {
-        PORT_EXTEND = 1,
-        PORT_ILLEGAL = 3
-    };
+    enum { PORT_EXTEND = 1, PORT_ILLEGAL = 3 };
     unsigned code = task->cdb[11] >> 6;
 
     if (code == PORT_ILLEGAL)
@@ -170,11 +157,7 @@ static enum sense mode_select(struct task *task)
 
 static enum sense log_sense(struct task *task)
 {
-    enum {
-        CUMULATIVE = 1,
-        HEADER_LENGTH = 4,
-        FLAG_LENGTH = 5
-    };
+    enum { CUMULATIVE = 1, HEADER_LENGTH = 4, FLAG_LENGTH = 5 };
 
     if (task->cdb[1] & 0x03)
         return refuse_cdb(task, 1, highest_bit(task->cdb[1] & 0x03));
@@ -189,10 +172,7 @@ static enum sense log_sense(struct task *task)
 
 static enum sense send_diagnostic(struct task *task)
 {
-    enum {
-        SELF_TEST = 0x04,
-        FIELDS = 0x17
-    };
+    enum { SELF_TEST = 0x04, FIELDS = 0x17 };
     unsigned wrong = (task->cdb[1] & FIELDS) ^ SELF_TEST;
 
     return wrong ? refuse_cdb(task, 1, highest_bit(wrong)) : spc_send_diagnostic(task);

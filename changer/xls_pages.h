@@ -3,10 +3,7 @@
 
 #include "changer/changer.h"
 
-enum {
-    XLS_ALERT_PAGE = 0x2e,
-    XLS_EXTERNAL_LENGTH = 32
-};
+enum { XLS_ALERT_PAGE = 0x2e, XLS_EXTERNAL_LENGTH = 32 };
 
 /* The changer's model_state. */
 struct xls_state {

@@ -8,9 +8,7 @@
 
 #include "base/text.h"
 
-enum {
-    HOST_SIZE = 256
-};
+enum { HOST_SIZE = 256 };
 
 static bool is_v6(const struct address *address)
 {

@@ -5,9 +5,7 @@
 
 #include "base/error.h"
 
-enum {
-    ISCSI_DEFAULT_PORT = 3260
-};
+enum { ISCSI_DEFAULT_PORT = 3260 };
 
 struct address {
     union {

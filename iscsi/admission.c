@@ -7,9 +7,7 @@
 
 #include "base/text.h"
 
-enum {
-    NAME_TYPE_LENGTH = sizeof "iqn." - 1
-};
+enum { NAME_TYPE_LENGTH = sizeof "iqn." - 1 };
 
 static bool has_type(const char *name, const char *type)
 {

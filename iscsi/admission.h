@@ -15,11 +15,7 @@ enum {
 MUST_CHECK int name_check(const char *name, struct error *error);
 
 struct allow_entry {
-    enum {
-        ALLOW_ANY,
-        ALLOW_NAME,
-        ALLOW_NETWORK
-    } kind;
+    enum { ALLOW_ANY, ALLOW_NAME, ALLOW_NETWORK } kind;
     char name[ISCSI_NAME_SIZE];
     struct network network;
 };

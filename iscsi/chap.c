@@ -8,9 +8,7 @@
 
 #include "base/text.h"
 
-enum {
-    LONGEST_CHALLENGE = 1024
-};
+enum { LONGEST_CHALLENGE = 1024 };
 
 static const struct algorithm {
     const char *number, *name;

@@ -4,17 +4,10 @@
 #include "iscsi/admission.h"
 #include "iscsi/keys.h"
 
-enum {
-    CHAP_LONGEST_DIGEST = 32
-};
+enum { CHAP_LONGEST_DIGEST = 32 };
 
 struct chap {
-    enum {
-        CHAP_AWAITS_METHOD,
-        CHAP_AWAITS_ALGORITHM,
-        CHAP_AWAITS_RESPONSE,
-        CHAP_OVER
-    } step;
+    enum { CHAP_AWAITS_METHOD, CHAP_AWAITS_ALGORITHM, CHAP_AWAITS_RESPONSE, CHAP_OVER } step;
     unsigned algorithm;
     uint8_t identifier, challenge[CHAP_LONGEST_DIGEST];
     char user[CHAP_TEXT_SIZE]; /* once proven */

@@ -51,12 +51,7 @@ struct connection {
 
     /* Under the roster's lock. */
     TAILQ_ENTRY(connection) link;
-    enum {
-        ARRIVED,
-        POSTPONED,
-        ENTERED,
-        LEFT
-    } standing;
+    enum { ARRIVED, POSTPONED, ENTERED, LEFT } standing;
 
     /* Fixed once it has entered, after which the roster reads them too. */
     struct initiator initiator;

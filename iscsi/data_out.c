@@ -4,10 +4,7 @@
 
 #include "iscsi/connection.h"
 
-enum {
-    MAX_IMMEDIATE_COMMANDS = 16,
-    WINDOWS_FIRST_BURST = 64 * KIB
-};
+enum { MAX_IMMEDIATE_COMMANDS = 16, WINDOWS_FIRST_BURST = 64 * KIB };
 
 static size_t first_burst_limit(const struct transfer *transfer)
 {

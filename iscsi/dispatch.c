@@ -4,9 +4,7 @@
 
 #include "iscsi/connection.h"
 
-enum {
-    PING_TAG = 1
-};
+enum { PING_TAG = 1 };
 
 /* Either `begins` and `ends`, for data that has a place of its own, or `take`. */
 struct pdu_kind {
@@ -58,14 +56,8 @@ static void take_nop_out(struct connection *connection, const uint8_t *header)
 
 static void take_logout_request(struct connection *connection, const uint8_t *header)
 {
-    enum {
-        CLOSE_CONNECTION = 1,
-        REMOVE_FOR_RECOVERY = 2
-    };
-    enum {
-        NO_SUCH_CONNECTION = 1,
-        NO_RECOVERY = 2
-    };
+    enum { CLOSE_CONNECTION = 1, REMOVE_FOR_RECOVERY = 2 };
+    enum { NO_SUCH_CONNECTION = 1, NO_RECOVERY = 2 };
     unsigned reason = pdu_function(header);
     uint8_t reply[HEADER_LENGTH] = {0};
 

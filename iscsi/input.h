@@ -19,22 +19,14 @@ struct destination {
 };
 
 struct input {
-    enum {
-        INPUT_HEADER,
-        INPUT_DATA,
-        INPUT_TRAILER
-    } part;
+    enum { INPUT_HEADER, INPUT_DATA, INPUT_TRAILER } part;
     uint8_t header[HEADER_LENGTH];
     struct destination destination;
     size_t data_left;
     bool has_data_digest;
     uint32_t data_digest;
 
-    enum {
-        RECEIVED_NOTHING,
-        RECEIVED_SOME,
-        RECEIVED_ALL_ASKED
-    } last_read;
+    enum { RECEIVED_NOTHING, RECEIVED_SOME, RECEIVED_ALL_ASKED } last_read;
     size_t start, end;
     uint8_t staging[STAGING_SIZE];
 };

@@ -10,10 +10,7 @@
 
 #include "base/text.h"
 
-enum {
-    LONGEST_KEY_NAME = 63,
-    VALUE_SIZE = 256
-};
+enum { LONGEST_KEY_NAME = 63, VALUE_SIZE = 256 };
 
 static void append(struct key_text *text, const void *data, size_t length)
 {

@@ -5,9 +5,7 @@
 
 #define KEY_TEXT_LIMIT (64 * KIB)
 
-enum {
-    MAX_KEYS = 256
-};
+enum { MAX_KEYS = 256 };
 
 struct key_text {
     char *data;

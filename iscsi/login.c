@@ -27,9 +27,7 @@ enum login_status {
     LOGIN_OUT_OF_RESOURCES = 0x0302,
 };
 
-enum {
-    ISID_LENGTH = 6
-};
+enum { ISID_LENGTH = 6 };
 
 static unsigned current_stage(const uint8_t *header)
 {

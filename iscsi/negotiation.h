@@ -28,11 +28,7 @@ struct negotiation {
 
 void negotiation_init(struct negotiation *negotiation);
 
-enum occasion {
-    IN_LOGIN,
-    IN_DISCOVERY_LOGIN,
-    AFTER_LOGIN
-};
+enum occasion { IN_LOGIN, IN_DISCOVERY_LOGIN, AFTER_LOGIN };
 
 /* Takes the operational keys and answers them. Returns a key that is wrong or repeated, or null. */
 MUST_CHECK const char *negotiate(struct negotiation *negotiation, enum occasion occasion,

@@ -11,9 +11,7 @@
 
 struct connection;
 
-enum {
-    BATCH_PDUS = 32
-};
+enum { BATCH_PDUS = 32 };
 
 struct outgoing_pdu {
     uint8_t header[HEADER_LENGTH + DIGEST_LENGTH];

@@ -3,11 +3,7 @@
 
 #include "base/bytes.h"
 
-enum {
-    HEADER_LENGTH = 48,
-    DIGEST_LENGTH = 4,
-    WORD_LENGTH = 4
-};
+enum { HEADER_LENGTH = 48, DIGEST_LENGTH = 4, WORD_LENGTH = 4 };
 
 #define NO_TAG UINT32_MAX
 

@@ -11,10 +11,7 @@
 /* How long accepting rests when the process is out of descriptors or memory. */
 #define REST_SECONDS 0.25
 
-enum {
-    MOST_DEFAULT_LOOPS = 8,
-    ACCEPTS_PER_TURN = 16
-};
+enum { MOST_DEFAULT_LOOPS = 8, ACCEPTS_PER_TURN = 16 };
 
 /* The first loop owns its watchers. */
 struct listener {

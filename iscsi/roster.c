@@ -9,9 +9,7 @@
 #include "base/text.h"
 #include "iscsi/connection.h"
 
-enum {
-    LOG_BURST = 100
-};
+enum { LOG_BURST = 100 };
 
 void roster_init(struct roster *roster, const struct portal_limits *limits)
 {

@@ -3,9 +3,7 @@
 
 #include "iscsi/connection.h"
 
-enum {
-    MAX_MANAGEMENTS = 16
-};
+enum { MAX_MANAGEMENTS = 16 };
 
 enum function {
     ABORT_TASK = 1,

@@ -4,9 +4,7 @@
 
 #include "iscsi/connection.h"
 
-enum {
-    CONTINUATION_TAG = 1
-};
+enum { CONTINUATION_TAG = 1 };
 
 /* Makes a portal's address one that this host can use. False when there is none that we know. */
 static bool make_reachable(struct address *portal, const struct address *reached)

@@ -8,9 +8,7 @@
 /* For commands queued behind another. The first for each unit never waits for memory. */
 #define BUFFER_BUDGET (16 * MIB)
 
-enum {
-    MAX_SPARES = 8
-};
+enum { MAX_SPARES = 8 };
 
 void transfers_init(struct transfers *transfers)
 {

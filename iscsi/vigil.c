@@ -2,9 +2,7 @@
 #include "base/clock.h"
 #include "iscsi/connection.h"
 
-enum {
-    LOOKS_PER_LIMIT = 4
-};
+enum { LOOKS_PER_LIMIT = 4 };
 
 static bool owes_data(const struct connection *connection)
 {

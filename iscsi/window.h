@@ -3,9 +3,7 @@
 
 #include "iscsi/pdu.h"
 
-enum {
-    WINDOW_SIZE = 128
-};
+enum { WINDOW_SIZE = 128 };
 
 struct window {
     uint32_t expected;  /* ExpCmdSN */

@@ -8,9 +8,7 @@
 #include "base/file.h"
 
 /* What was read leaves the page cache in steps of this size. */
-enum {
-    DROP_STEP = 8 << 20
-};
+enum { DROP_STEP = 8 << 20 };
 
 static int read_failure(const struct cartridge *cartridge, int code, struct error *error)
 {

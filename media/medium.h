@@ -30,9 +30,7 @@ struct medium {
     uint64_t capacity;       /* native, in bytes */
 };
 
-enum {
-    BARCODE_MAX = 32
-};
+enum { BARCODE_MAX = 32 };
 
 /* Null for a number that names no format. */
 const struct medium *medium_find(enum medium_format format);

@@ -5,9 +5,7 @@
 
 #include "media/index.h"
 
-enum {
-    BATCH_MAX = 512
-};
+enum { BATCH_MAX = 512 };
 
 struct tail {
     bool is_open;

@@ -2,11 +2,7 @@
 #include "base/bytes.h"
 #include "scsi/core.h"
 
-enum {
-    REQUEST_SENSE = 0x03,
-    INQUIRY = 0x12,
-    REPORT_LUNS = 0xa0
-};
+enum { REQUEST_SENSE = 0x03, INQUIRY = 0x12, REPORT_LUNS = 0xa0 };
 
 static struct identity first_identity(struct target *target)
 {
@@ -25,11 +21,7 @@ static struct identity first_identity(struct target *target)
 
 static enum sense inquiry(struct task *task)
 {
-    enum {
-        NOT_CONNECTED = 0x3f,
-        NOT_SUPPORTED = 0x7f,
-        EVPD_OR_CMDDT = 0x03
-    };
+    enum { NOT_CONNECTED = 0x3f, NOT_SUPPORTED = 0x7f, EVPD_OR_CMDDT = 0x03 };
 
     if (task->cdb[1] & EVPD_OR_CMDDT || task->cdb[2])
         return SENSE_NO_SUCH_LUN;

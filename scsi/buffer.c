@@ -14,13 +14,7 @@ enum mode {
     ECHO_DESCRIPTOR = 0x0b,
 };
 
-enum {
-    MODE_MASK = 0x1f,
-    ID_AT = 2,
-    OFFSET_AT = 3,
-    LENGTH_AT = 6,
-    HEADER_LENGTH = 4
-};
+enum { MODE_MASK = 0x1f, ID_AT = 2, OFFSET_AT = 3, LENGTH_AT = 6, HEADER_LENGTH = 4 };
 
 void lu_size_buffers(struct lu *lu, size_t data, size_t echo)
 {
@@ -58,9 +52,7 @@ static enum sense read_data(struct task *task, bool with_header)
 
 enum sense spc_read_buffer(struct task *task)
 {
-    enum {
-        ECHO_IS_PER_HOST = 0x01
-    };
+    enum { ECHO_IS_PER_HOST = 0x01 };
     const struct housekeeping *own = task->lu->housekeeping;
 
     switch (task->cdb[1] & MODE_MASK) {

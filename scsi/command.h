@@ -9,10 +9,7 @@
 struct lu;
 struct task;
 
-enum {
-    CDB_MAX_LENGTH = 16,
-    SERVICE_ACTION_MASK = 0x1f
-};
+enum { CDB_MAX_LENGTH = 16, SERVICE_ACTION_MASK = 0x1f };
 
 /* Who may run a command while another host holds a reservation. */
 enum access {

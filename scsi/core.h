@@ -4,9 +4,7 @@
 #include "scsi/nexus.h"
 #include "scsi/target.h"
 
-enum {
-    NO_LUN = TARGET_MAX_LUNS
-};
+enum { NO_LUN = TARGET_MAX_LUNS };
 
 struct session {
     struct target *target;
@@ -28,9 +26,7 @@ struct target {
     TAILQ_HEAD(, session) sessions;
 };
 
-enum {
-    IDENTIFIER_MAX_LENGTH = 64
-};
+enum { IDENTIFIER_MAX_LENGTH = 64 };
 
 /* The turn's. */
 struct housekeeping {

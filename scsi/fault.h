@@ -3,9 +3,7 @@
 
 #include "scsi/lu.h"
 
-enum {
-    MAX_FAULTS = 64
-}; /* a unit */
+enum { MAX_FAULTS = 64 }; /* a unit */
 
 enum fault_action {
     FAULT_SENSE,          /* in place of the command */

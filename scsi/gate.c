@@ -4,10 +4,7 @@
 #include "scsi/core.h"
 #include "scsi/fault_store.h"
 
-enum {
-    TEST_UNIT_READY = 0x00,
-    REQUEST_SENSE = 0x03
-};
+enum { TEST_UNIT_READY = 0x00, REQUEST_SENSE = 0x03 };
 
 static enum access access_needed(const struct task *task)
 {

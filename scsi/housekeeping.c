@@ -83,10 +83,7 @@ enum sense spc_set_identifier(struct task *task)
 
 static enum sense report_timestamp(struct task *task)
 {
-    enum {
-        SINCE_POWER_ON = 0,
-        SET_BY_HOST = 2
-    };
+    enum { SINCE_POWER_ON = 0, SET_BY_HOST = 2 };
     const struct housekeeping *own = task->lu->housekeeping;
 
     put_be(&task->reply, 2, 10);
@@ -99,11 +96,7 @@ static enum sense report_timestamp(struct task *task)
 
 static enum sense set_timestamp(struct task *task)
 {
-    enum {
-        LIST_LENGTH = 12,
-        TIMESTAMP_AT = 4,
-        HIGHEST_FIRST_BYTE = 0xf0
-    };
+    enum { LIST_LENGTH = 12, TIMESTAMP_AT = 4, HIGHEST_FIRST_BYTE = 0xf0 };
     struct housekeeping *own = task->lu->housekeeping;
 
     if (task->length == 0)
@@ -133,11 +126,7 @@ static enum sense self_test(struct task *task)
 
 enum sense spc_send_diagnostic(struct task *task)
 {
-    enum {
-        SELF_TEST = 0x04,
-        PAGE_FORMAT = 0x10,
-        PAGE_HEADER_LENGTH = 4
-    };
+    enum { SELF_TEST = 0x04, PAGE_FORMAT = 0x10, PAGE_HEADER_LENGTH = 4 };
 
     if (task->cdb[1] & SELF_TEST)
         return task->length ? refuse_cdb(task, 3, WHOLE_BYTE) : self_test(task);
@@ -158,9 +147,7 @@ enum sense spc_send_diagnostic(struct task *task)
 
 enum sense spc_receive_diagnostic(struct task *task)
 {
-    enum {
-        PAGE_CODE_VALID = 0x01
-    };
+    enum { PAGE_CODE_VALID = 0x01 };
 
     if (task->cdb[1] & PAGE_CODE_VALID && task->cdb[2])
         return refuse_cdb(task, 2, WHOLE_BYTE);

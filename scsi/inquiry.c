@@ -5,9 +5,7 @@
 #include "base/text.h"
 #include "scsi/core.h"
 
-enum {
-    VERSION_SPC4 = 0x06
-};
+enum { VERSION_SPC4 = 0x06 };
 
 /* The first two bytes of a designation descriptor. */
 enum {
@@ -32,17 +30,8 @@ void inquiry_put_identity(struct task *task)
 
 void inquiry_put_standard(struct task *task)
 {
-    enum {
-        LENGTH = 96,
-        REMOVABLE = 0x80,
-        HISUP_FORMAT_2 = 0x12,
-        CMDQUE = 0x02
-    };
-    enum {
-        SAM5 = 0x00a0,
-        ISCSI = 0x0960,
-        SPC4 = 0x0460
-    };
+    enum { LENGTH = 96, REMOVABLE = 0x80, HISUP_FORMAT_2 = 0x12, CMDQUE = 0x02 };
+    enum { SAM5 = 0x00a0, ISCSI = 0x0960, SPC4 = 0x0460 };
     const struct personality *personality = task->lu->personality;
     struct writer *reply = &task->reply;
 
@@ -182,12 +171,7 @@ static uint8_t claimed_version(struct task *task)
 
 static void put_command_support(struct task *task, uint8_t opcode)
 {
-    enum {
-        NOT_SUPPORTED = 1,
-        STANDARD = 3,
-        VENDOR_SPECIFIC = 5,
-        FIRST_VENDOR_OPCODE = 0xc0
-    };
+    enum { NOT_SUPPORTED = 1, STANDARD = 3, VENDOR_SPECIFIC = 5, FIRST_VENDOR_OPCODE = 0xc0 };
     const struct command *command = command_by_opcode(&task->lu->commands, opcode);
     struct writer *reply = &task->reply;
 
@@ -211,10 +195,7 @@ static void put_command_support(struct task *task, uint8_t opcode)
 
 enum sense spc_inquiry(struct task *task)
 {
-    enum {
-        EVPD = 0x01,
-        CMDDT = 0x02
-    };
+    enum { EVPD = 0x01, CMDDT = 0x02 };
 
     switch (task->cdb[1] & (EVPD | CMDDT)) {
     case EVPD | CMDDT:

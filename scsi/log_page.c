@@ -7,17 +7,8 @@
 #include "base/bytes.h"
 #include "scsi/core.h"
 
-enum {
-    PAGE_CODE_MASK = 0x3f,
-    HAS_SUBPAGE = 0x40,
-    ALL_SUBPAGES = 0xff
-};
-enum {
-    THRESHOLDS,
-    CUMULATIVE,
-    DEFAULT_THRESHOLDS,
-    DEFAULT_CUMULATIVE
-};
+enum { PAGE_CODE_MASK = 0x3f, HAS_SUBPAGE = 0x40, ALL_SUBPAGES = 0xff };
+enum { THRESHOLDS, CUMULATIVE, DEFAULT_THRESHOLDS, DEFAULT_CUMULATIVE };
 
 struct log_pages {
     const struct log_page *pages[32]; /* ascending */
@@ -190,9 +181,7 @@ static enum sense reset_listed_pages(struct task *task)
 
 enum sense spc_log_select(struct task *task)
 {
-    enum {
-        PARAMETER_CODE_RESET = 0x02
-    };
+    enum { PARAMETER_CODE_RESET = 0x02 };
     bool reset = task->cdb[1] & PARAMETER_CODE_RESET;
     const struct log_page *page;
 

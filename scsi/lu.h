@@ -19,10 +19,7 @@ enum device_type {
     DEVICE_ADC = 0x12,
 };
 
-enum {
-    LU_NAME_SIZE = 96,
-    ISCSI_NAME_SIZE = 224
-};
+enum { LU_NAME_SIZE = 96, ISCSI_NAME_SIZE = 224 };
 
 struct identity {
     char vendor[8 + 1], product[16 + 1], revision[4 + 1], serial[32 + 1];

@@ -5,11 +5,7 @@
 #include "scsi/mode_store.h"
 #include "scsi/nexus.h"
 
-enum {
-    ALL_PAGES = 0x3f,
-    ALL_SUBPAGES = 0xff,
-    DESCRIPTOR_LENGTH = 8
-};
+enum { ALL_PAGES = 0x3f, ALL_SUBPAGES = 0xff, DESCRIPTOR_LENGTH = 8 };
 
 /* The ten-byte commands have a longer header, with two-byte lengths. */
 static unsigned length_width(const struct task *task)
@@ -41,9 +37,7 @@ static enum sense check_page_request(struct task *task, uint8_t code, uint8_t su
 
 static void put_header(struct task *task, enum page_control control)
 {
-    enum {
-        DISABLE_DESCRIPTORS = 0x08
-    };
+    enum { DISABLE_DESCRIPTORS = 0x08 };
     const struct mode_header_ops *ops = task->lu->mode->header;
     struct writer *reply = &task->reply;
     struct mode_header header = {0};
@@ -159,9 +153,7 @@ static enum sense take_page(struct task *task, struct reader *list, struct incom
 
 static enum sense take_selection(struct task *task, struct selection *selection)
 {
-    enum {
-        PAGE_FORMAT = 0x10
-    };
+    enum { PAGE_FORMAT = 0x10 };
     struct reader list = {task->data, task->length};
 
     enum sense result = take_header(task, &list, &selection->header);

@@ -7,9 +7,7 @@
 
 #include "scsi/lu.h"
 
-enum {
-    MODE_PAGE_MAX_LENGTH = 1024
-};
+enum { MODE_PAGE_MAX_LENGTH = 1024 };
 
 enum page_control {
     PAGE_CURRENT,

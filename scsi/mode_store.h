@@ -3,12 +3,7 @@
 
 #include "scsi/mode.h"
 
-enum {
-    MAX_MODE_PAGES = 32,
-    PAGE_CODE_MASK = 0x3f,
-    PAGE_HAS_SUBPAGE = 0x40,
-    PAGE_SAVABLE = 0x80
-};
+enum { MAX_MODE_PAGES = 32, PAGE_CODE_MASK = 0x3f, PAGE_HAS_SUBPAGE = 0x40, PAGE_SAVABLE = 0x80 };
 
 struct stored_page {
     const struct mode_page *page;

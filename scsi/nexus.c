@@ -6,10 +6,7 @@
 #include "base/log.h"
 #include "scsi/core.h"
 
-enum {
-    MAX_DEFERRED_ERRORS = 64,
-    ASC_RESET = 0x29
-};
+enum { MAX_DEFERRED_ERRORS = 64, ASC_RESET = 0x29 };
 
 struct deferred_error {
     TAILQ_ENTRY(deferred_error) link;

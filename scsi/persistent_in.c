@@ -3,12 +3,7 @@
 #include "scsi/target.h"
 #include "scsi/transport_id.h"
 
-enum {
-    READ_KEYS,
-    READ_RESERVATION,
-    REPORT_CAPABILITIES,
-    READ_FULL_STATUS
-};
+enum { READ_KEYS, READ_RESERVATION, REPORT_CAPABILITIES, READ_FULL_STATUS };
 
 static void put_reservation(struct writer *reply, const struct persistent_state *state)
 {
@@ -38,11 +33,7 @@ static void put_full_status(struct writer *reply, const struct persistent_state 
 
 static void put_capabilities(struct writer *reply, const struct reservations *reservations)
 {
-    enum {
-        ALL_PORTS = 0x04,
-        MASK_VALID = 0x80,
-        READS_PASS_WRITE_EXCLUSIVE = 0x30
-    };
+    enum { ALL_PORTS = 0x04, MASK_VALID = 0x80, READS_PASS_WRITE_EXCLUSIVE = 0x30 };
 
     put_be(reply, 2, 8);
     put_byte(reply, ALL_PORTS | reservations->limits.survives_power_loss);

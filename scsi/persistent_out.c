@@ -17,16 +17,8 @@ enum action {
     REGISTER_AND_MOVE,
 };
 
-enum {
-    LIST_LENGTH = 24,
-    FLAGS_AT = 20,
-    MOVE_FLAGS_AT = 17
-};
-enum {
-    APTPL = 0x01,
-    UNREGISTER = 0x02,
-    ALL_TARGET_PORTS = 0x04
-};
+enum { LIST_LENGTH = 24, FLAGS_AT = 20, MOVE_FLAGS_AT = 17 };
+enum { APTPL = 0x01, UNREGISTER = 0x02, ALL_TARGET_PORTS = 0x04 };
 
 struct request {
     struct task *task;

@@ -171,9 +171,7 @@ static int parse_saved(struct lu *lu, struct reader *file)
 int reservations_load(struct lu *lu, struct error *error)
 {
     /* What another model left behind could never be cleared on this one. */
-    enum {
-        PERSISTENT_RESERVE_OUT = 0x5f
-    };
+    enum { PERSISTENT_RESERVE_OUT = 0x5f };
     if (!command_by_opcode(&lu->commands, PERSISTENT_RESERVE_OUT))
         return 0;
 

@@ -3,9 +3,7 @@
 
 #include "scsi/reservation.h"
 
-enum {
-    MAX_REGISTRATIONS = 256
-};
+enum { MAX_REGISTRATIONS = 256 };
 
 enum persistent_type {
     TYPE_NONE = 0,

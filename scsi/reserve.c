@@ -8,11 +8,7 @@
 #include "scsi/core.h"
 #include "scsi/reservation_state.h"
 
-enum {
-    THIRD_PARTY = 0x10,
-    LONG_ID = 0x02,
-    LONG_ID_LENGTH = 8
-};
+enum { THIRD_PARTY = 0x10, LONG_ID = 0x02, LONG_ID_LENGTH = 8 };
 
 int lu_set_initiator_ids(struct lu *lu, const struct initiator_id *ids, size_t count)
 {

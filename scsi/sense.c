@@ -23,11 +23,7 @@ static const char *const key_words[16] = {
 
 size_t sense_encode(const struct sense_data *sense, uint8_t bytes[SENSE_MAX_LENGTH])
 {
-    enum {
-        CURRENT = 0x70,
-        DEFERRED = 0x71,
-        VALID = 0x80
-    };
+    enum { CURRENT = 0x70, DEFERRED = 0x71, VALID = 0x80 };
 
     memset(bytes, 0, SENSE_MAX_LENGTH);
     bytes[0] = sense->deferred ? DEFERRED : CURRENT;

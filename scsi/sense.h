@@ -61,10 +61,7 @@ struct sense_data {
     uint8_t key_specific[3];
 };
 
-enum {
-    SENSE_FIXED_LENGTH = 18,
-    SENSE_MAX_LENGTH = 96
-};
+enum { SENSE_FIXED_LENGTH = 18, SENSE_MAX_LENGTH = 96 };
 
 static inline enum sense_key sense_key(enum sense sense)
 {

@@ -41,11 +41,7 @@ enum sense spc_request_sense(struct task *task)
 
 enum sense report_luns_locked(struct task *task)
 {
-    enum {
-        ORDINARY = 0x00,
-        WELL_KNOWN = 0x01,
-        ALL = 0x02
-    };
+    enum { ORDINARY = 0x00, WELL_KNOWN = 0x01, ALL = 0x02 };
     struct session *session = task->request.session;
     struct writer *reply = &task->reply;
 

@@ -2,10 +2,7 @@
 #include "base/bytes.h"
 #include "scsi/housekeeping.h"
 
-enum {
-    WITH_TIMEOUTS = 0x80,
-    DEFAULT_TIMEOUT = 60
-};
+enum { WITH_TIMEOUTS = 0x80, DEFAULT_TIMEOUT = 60 };
 
 static void put_timeouts(struct writer *reply, const struct command *command)
 {
@@ -16,10 +13,7 @@ static void put_timeouts(struct writer *reply, const struct command *command)
 
 static void put_all_commands(struct task *task)
 {
-    enum {
-        HAS_TIMEOUTS = 0x02,
-        HAS_ACTION = 0x01
-    };
+    enum { HAS_TIMEOUTS = 0x02, HAS_ACTION = 0x01 };
     const struct command_set *set = &task->lu->commands;
     struct writer *reply = &task->reply;
     bool timeouts = task->cdb[2] & WITH_TIMEOUTS;
@@ -43,10 +37,7 @@ static void put_all_commands(struct task *task)
 
 static void put_one_command(struct task *task, const struct command *command)
 {
-    enum {
-        NOT_SUPPORTED = 0x01,
-        SUPPORTED = 0x03
-    };
+    enum { NOT_SUPPORTED = 0x01, SUPPORTED = 0x03 };
     struct writer *reply = &task->reply;
     unsigned timeouts = task->cdb[2] & WITH_TIMEOUTS;
 
@@ -64,12 +55,7 @@ static void put_one_command(struct task *task, const struct command *command)
 
 enum sense spc_report_opcodes(struct task *task)
 {
-    enum {
-        ALL,
-        BY_OPCODE,
-        BY_ACTION,
-        BY_EITHER
-    };
+    enum { ALL, BY_OPCODE, BY_ACTION, BY_EITHER };
     const struct command_set *set = &task->lu->commands;
     unsigned option = task->cdb[2] & 0x07, action = load_be16(task->cdb + 4);
     const struct command *first = command_by_opcode(set, task->cdb[3]);
@@ -96,10 +82,7 @@ enum sense spc_report_management(struct task *task)
         LU_RESET = 0x08,
         TARGET_RESET = 0x02
     };
-    enum {
-        EXTENDED = 0x80,
-        EXTENDED_LENGTH = 12
-    };
+    enum { EXTENDED = 0x80, EXTENDED_LENGTH = 12 };
     size_t extra = task->cdb[2] & EXTENDED ? EXTENDED_LENGTH : 0;
 
     if (task->length < 4)

@@ -5,13 +5,7 @@
 #include "base/bytes.h"
 #include "scsi/core.h"
 
-enum {
-    EXCEPTIONS_PAGE = 0x1c,
-    DISABLED = 0x08,
-    TEST = 0x04,
-    TEST_FLAG_AT = 8,
-    EVERY_FLAG = 32767
-};
+enum { EXCEPTIONS_PAGE = 0x1c, DISABLED = 0x08, TEST = 0x04, TEST_FLAG_AT = 8, EVERY_FLAG = 32767 };
 
 /* MRIE */
 enum method {
@@ -82,10 +76,7 @@ const struct log_page tapealert_log_page = {.code = 0x2e, .build = build_log_pag
 
 static enum method reporting_method(struct lu *lu)
 {
-    enum {
-        ERROR_RECOVERY_PAGE = 0x01,
-        POST_ERRORS = 0x04
-    };
+    enum { ERROR_RECOVERY_PAGE = 0x01, POST_ERRORS = 0x04 };
     const uint8_t *page = mode_values(lu, EXCEPTIONS_PAGE, 0);
     if (!page || page[2] & DISABLED)
         return REPORT_NEVER;

@@ -7,9 +7,7 @@
 #include "scsi/log_page.h"
 #include "scsi/mode.h"
 
-enum {
-    TAPEALERT_FLAGS = 64
-};
+enum { TAPEALERT_FLAGS = 64 };
 
 /* Flag 1 is the highest bit, as in the TapeAlert Response page. */
 #define TAPEALERT(flag) (UINT64_C(1) << (TAPEALERT_FLAGS - (flag)))

@@ -41,10 +41,7 @@ const char *target_name(const struct target *target)
 
 unsigned lun_number(uint64_t lun)
 {
-    enum {
-        PERIPHERAL = 0x00,
-        FLAT = 0x40
-    };
+    enum { PERIPHERAL = 0x00, FLAT = 0x40 };
     unsigned method = (unsigned)(lun >> 56);
     bool single_level = lun << 16 == 0 && (method == PERIPHERAL || method == FLAT);
     return single_level ? (unsigned)(lun >> 48 & 0xff) : NO_LUN;

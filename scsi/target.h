@@ -4,10 +4,7 @@
 #include "scsi/lu.h"
 
 /* Windows sees single-level LUNs up to 255 only. */
-enum {
-    TARGET_MAX_LUNS = 256,
-    TARGET_PORT_GROUP = 1
-};
+enum { TARGET_MAX_LUNS = 256, TARGET_PORT_GROUP = 1 };
 
 struct target;
 

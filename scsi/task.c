@@ -83,11 +83,7 @@ enum sense task_take_data(struct task *task, size_t length)
 
 static void point_at(struct task *task, bool in_cdb, size_t byte, int bit)
 {
-    enum {
-        VALID = 0x80,
-        IN_CDB = 0x40,
-        BIT_VALID = 0x08
-    };
+    enum { VALID = 0x80, IN_CDB = 0x40, BIT_VALID = 0x08 };
     uint8_t *pointer = task->sense.key_specific;
 
     pointer[0] = VALID | (in_cdb ? IN_CDB : 0) | (bit == WHOLE_BYTE ? 0 : BIT_VALID | bit);

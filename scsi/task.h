@@ -97,9 +97,7 @@ MUST_CHECK enum sense task_take_data(struct task *task, size_t length);
 /* Waits, on the worker. False when the task was aborted first: answer SENSE_ABORTED. */
 bool task_sleep(struct task *task, uint64_t duration);
 
-enum {
-    WHOLE_BYTE = -1
-};
+enum { WHOLE_BYTE = -1 };
 
 /* These point the sense at a field, by its first byte and highest bit, and return the code. */
 enum sense refuse_cdb_field(struct task *task, enum sense code, unsigned byte, int bit);

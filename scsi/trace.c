@@ -7,9 +7,7 @@
 #include "base/text.h"
 #include "scsi/core.h"
 
-enum {
-    RING_EVENTS = 8192
-};
+enum { RING_EVENTS = 8192 };
 
 struct trace_reader {
     struct trace_filter filter;

@@ -2,12 +2,7 @@
 
 #include <inttypes.h>
 
-enum {
-    ISCSI_NAME = 0x05,
-    ISCSI_PORT = 0x45,
-    LEAST_LENGTH = 20,
-    TEXT_SIZE = ISCSI_NAME_SIZE + 24
-};
+enum { ISCSI_NAME = 0x05, ISCSI_PORT = 0x45, LEAST_LENGTH = 20, TEXT_SIZE = ISCSI_NAME_SIZE + 24 };
 
 static const char separator[] = ",i,0x";
 

@@ -10,11 +10,7 @@
 #include "base/prng.h"
 #include "base/state_file.h"
 
-enum {
-    COPIES = 2,
-    NUMBER_LENGTH = 8,
-    SERIAL_LENGTH = 10
-};
+enum { COPIES = 2, NUMBER_LENGTH = 8, SERIAL_LENGTH = 10 };
 
 static const struct state_format format = {"TYINSTAL", 1, NUMBER_LENGTH};
 static const char *const copy_names[COPIES] = {"identity", "identity.copy"};

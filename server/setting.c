@@ -11,10 +11,7 @@
 #include "media/medium.h"
 #include "server/suggest.h"
 
-enum {
-    NUMBERED_MAX = 256,
-    ITEM_SIZE = 1024
-};
+enum { NUMBERED_MAX = 256, ITEM_SIZE = 1024 };
 
 static const char digits[] = "0123456789";
 

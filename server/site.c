@@ -13,9 +13,7 @@
 #include "server/library.h"
 
 /* For requests under way, of which only a panel action takes long. */
-enum {
-    RELOAD_PATIENCE_SECONDS = 20
-};
+enum { RELOAD_PATIENCE_SECONDS = 20 };
 
 /* What goes with a configuration. Libraries and targets that stay are shared with the site's. */
 struct lineup {

@@ -7,9 +7,7 @@
 
 #include "base/text.h"
 
-enum {
-    COMPARED = 48
-};
+enum { COMPARED = 48 };
 
 static bool same_letter(char one, char other)
 {
@@ -41,9 +39,7 @@ static unsigned edit_distance(const char *one, const char *other)
 
 void suggestion_consider(struct suggestion *suggestion, const char *word)
 {
-    enum {
-        TELLING_PART = 3
-    };
+    enum { TELLING_PART = 3 };
     unsigned distance = edit_distance(suggestion->typed, word);
 
     /* "capacity" is nearer to "tape_capacity" than the five missing letters say. */

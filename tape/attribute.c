@@ -7,18 +7,9 @@
 #include "base/reader.h"
 #include "tape/core.h"
 
-enum {
-    FORMAT_BINARY = 0x00,
-    FORMAT_ASCII = 0x01,
-    FORMAT_RESERVED = 0x03,
-    READ_ONLY = 0x80
-};
+enum { FORMAT_BINARY = 0x00, FORMAT_ASCII = 0x01, FORMAT_RESERVED = 0x03, READ_ONLY = 0x80 };
 
-enum {
-    FIRST_HOST_VENDOR_ID = 0x1400,
-    LAST_HOST_VENDOR_ID = 0x17ff,
-    ANY_LENGTH = 0
-};
+enum { FIRST_HOST_VENDOR_ID = 0x1400, LAST_HOST_VENDOR_ID = 0x17ff, ANY_LENGTH = 0 };
 
 /* The host attributes, in order. Those that are not per partition are stored with partition 0. */
 static const struct host_range {
@@ -177,12 +168,7 @@ static enum sense check_access(struct drive *drive, struct task *task)
 
 static enum sense read_attribute(struct drive *drive, struct task *task)
 {
-    enum {
-        VALUES,
-        IDS,
-        VOLUMES,
-        PARTITIONS
-    };
+    enum { VALUES, IDS, VOLUMES, PARTITIONS };
     unsigned action = command_action(task->command);
 
     enum sense result = check_access(drive, task);

@@ -4,10 +4,7 @@
 #include "scsi/spc.h"
 #include "tape/core.h"
 
-enum {
-    READ_ATTRIBUTE = 0x8c,
-    WRITE_ATTRIBUTE = 0x8d
-};
+enum { READ_ATTRIBUTE = 0x8c, WRITE_ATTRIBUTE = 0x8d };
 
 enum {
     MEMORY_TIMEOUT = 300,

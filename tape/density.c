@@ -43,10 +43,7 @@ static void put_names(struct writer *reply, const struct density *density)
 static void put_density(struct writer *reply, const struct drive_model *model,
                         const struct density *density, uint64_t capacity)
 {
-    enum {
-        WRITABLE = 0x80,
-        DEFAULT = 0x20
-    };
+    enum { WRITABLE = 0x80, DEFAULT = 0x20 };
 
     put_byte(reply, density->code);
     put_byte(reply, density->code);
@@ -87,10 +84,7 @@ static void put_medium_type(struct writer *reply, const struct density *const *l
 
 static enum sense report_density_support(struct drive *drive, struct task *task)
 {
-    enum {
-        MEDIUM_TYPES = 0x02,
-        OF_CARTRIDGE = 0x01
-    };
+    enum { MEDIUM_TYPES = 0x02, OF_CARTRIDGE = 0x01 };
     bool of_cartridge = task->cdb[1] & OF_CARTRIDGE;
     const struct density *listed[COUNT_OF(densities)];
     size_t count = 0;

@@ -1,10 +1,7 @@
 /* Log pages 11h, 12h and 13h, which the drive and its ADC unit both serve. */
 #include "tape/core.h"
 
-enum {
-    LIST_CONTROL = LOG_DISABLE_SAVE | LOG_BINARY_LIST,
-    POLLING_DELAY_MS = 100
-};
+enum { LIST_CONTROL = LOG_DISABLE_SAVE | LOG_BINARY_LIST, POLLING_DELAY_MS = 100 };
 
 /* The second byte of the very high frequency data. */
 enum {
@@ -82,11 +79,7 @@ static bool has_news_of_alerts(struct log_writer *log)
 
 void mechanism_put_device_status(struct log_writer *log, bool interface_changed)
 {
-    enum {
-        RECOVERY_REQUESTED = 0x04,
-        INTERFACE_CHANGED = 0x02,
-        ALERTS_CHANGED = 0x01
-    };
+    enum { RECOVERY_REQUESTED = 0x04, INTERFACE_CHANGED = 0x02, ALERTS_CHANGED = 0x01 };
     struct drive *drive = drive_of(log->lu);
     struct drive_status status;
 

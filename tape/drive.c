@@ -11,9 +11,7 @@
 
 static void put_standard_inquiry(struct task *task)
 {
-    enum {
-        PROTECT = 0x01
-    };
+    enum { PROTECT = 0x01 };
 
     inquiry_put_standard(task);
     if (drive_has(drive_of(task->lu), FEATURE_PROTECTION))

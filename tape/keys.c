@@ -145,10 +145,7 @@ void keys_end_with_nexus(struct drive *drive, struct nexus *nexus)
 
 static bool has_preempted(const struct task *task)
 {
-    enum {
-        PREEMPT = 4,
-        PREEMPT_AND_ABORT = 5
-    };
+    enum { PREEMPT = 4, PREEMPT_AND_ABORT = 5 };
     unsigned action = command_action(task->command);
     bool completed =
         task->status == STATUS_GOOD || (task->status == STATUS_CHECK_CONDITION &&

@@ -139,9 +139,7 @@ static void put_tape_capacity(struct log_writer *log)
 static void put_partition_records(struct log_writer *log, unsigned code, const uint64_t *bytes,
                                   unsigned count)
 {
-    enum {
-        RECORD_LENGTH = 8
-    };
+    enum { RECORD_LENGTH = 8 };
 
     if (!log_begin(log, code, LOG_BINARY_LIST, count * RECORD_LENGTH))
         return;
@@ -208,11 +206,7 @@ static void put_volume_statistics(struct log_writer *log)
 /* The summary of IBM's performance page. Without it, LTFS asks for a dump at each unmount. */
 static void put_efficiency(struct log_writer *log)
 {
-    enum {
-        UNKNOWN = 0x00,
-        BEST = 0x01,
-        WORST = 0xff
-    };
+    enum { UNKNOWN = 0x00, BEST = 0x01, WORST = 0xff };
     struct drive *drive = drive_of(log->lu);
     struct usage load = tally_read(drive, TALLY_LOAD);
     unsigned of_cartridge = load.write_errors || load.read_errors ? WORST : BEST;

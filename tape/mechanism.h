@@ -52,9 +52,7 @@ MUST_CHECK enum sense mechanism_take_out(struct drive *drive);
  * Cleaning. Inserting a cleaning cartridge cleans the drive, which then ejects it. Afterwards
  * drive_status.needs_cleaning is false, unless the cartridge was used up.
  */
-enum {
-    CLEANING_CARTRIDGE_USES = 50
-};
+enum { CLEANING_CARTRIDGE_USES = 50 };
 
 /* Never waits. */
 bool mechanism_needs_cleaning(struct drive *drive);
@@ -83,9 +81,7 @@ enum autoload_mode {
     AUTOLOAD_NEVER = 2,
 };
 
-enum {
-    DESIGNATORS_MAX = 256
-};
+enum { DESIGNATORS_MAX = 256 };
 
 /* All zeros leaves the drive to itself. Unloading clears `write_protect` and `overrides_density`.
  */

@@ -3,19 +3,11 @@
 #include "base/clock.h"
 #include "tape/core.h"
 
-enum {
-    WRITE_PROTECTED = 0x80,
-    BUFFERED_MODES = 0x70,
-    BUFFERED = 0x10,
-    SPEEDS = 0x0f
-};
+enum { WRITE_PROTECTED = 0x80, BUFFERED_MODES = 0x70, BUFFERED = 0x10, SPEEDS = 0x0f };
 
 static uint8_t medium_type(const struct drive *drive)
 {
-    enum {
-        WORM_VARIANT = 0x04,
-        PLAIN_WORM = 0x01
-    };
+    enum { WORM_VARIANT = 0x04, PLAIN_WORM = 0x01 };
     bool is_worm = drive->mount.kind == CARTRIDGE_WORM;
 
     if (!drive_has(drive, FEATURE_MEDIUM_TYPES))
@@ -41,10 +33,7 @@ static void report_header(struct lu *lu, enum page_control control, struct mode_
 /* A cartridge has one density, so naming another that the drive knows changes nothing. */
 static enum sense check_header(struct task *task, const struct mode_header *header)
 {
-    enum {
-        DEFAULT_DENSITY = 0x00,
-        SAME_DENSITY = 0x7f
-    };
+    enum { DEFAULT_DENSITY = 0x00, SAME_DENSITY = 0x7f };
     const struct drive_model *model = drive_of(task->lu)->model;
     const struct density *density = density_by_code(header->density);
 
@@ -116,10 +105,7 @@ static const struct mode_page control_page = {
     .apply = apply_control,
 };
 
-enum {
-    PROTECTS_WRITES = 0x80,
-    PROTECTS_READS = 0x40
-};
+enum { PROTECTS_WRITES = 0x80, PROTECTS_READS = 0x40 };
 
 static enum sense check_protection(const struct mode_change *change)
 {
@@ -187,9 +173,7 @@ static size_t report_compression(struct lu *lu, enum page_control control, uint8
 /* Hosts name the drive's one algorithm as none, as the default, or as unregistered. */
 static enum sense check_compression(const struct mode_change *change)
 {
-    enum {
-        UNREGISTERED_ALGORITHM = 0xff
-    };
+    enum { UNREGISTERED_ALGORITHM = 0xff };
 
     for (size_t at = 4; at <= 8; at += 4) {
         uint32_t algorithm = load_be32(change->page + at);
@@ -267,11 +251,7 @@ static const struct mode_page configuration_page = {
     .apply = apply_configuration,
 };
 
-enum {
-    WRITE_MODES = 0xf0,
-    APPEND_ONLY = 0x10,
-    SHORT_ERASE_ENDS_DATA = 0x02
-};
+enum { WRITE_MODES = 0xf0, APPEND_ONLY = 0x10, SHORT_ERASE_ENDS_DATA = 0x02 };
 
 /* Append-only mode would protect nothing if it could be left with the tape still loaded. */
 static enum sense check_extension(const struct mode_change *change)
@@ -326,9 +306,7 @@ static const struct mode_page medium_page = {
     .report = report_medium,
 };
 
-enum {
-    KEYS_COME_FROM_APPLICATION = 0x50
-};
+enum { KEYS_COME_FROM_APPLICATION = 0x50 };
 
 /* IBM's Windows driver does not load without it. */
 static const struct mode_page vendor_page = {

@@ -14,9 +14,7 @@ enum drive_feature {
     FEATURE_VENDOR_PAGES = 1 << 7, /* mode page 25h and log page 37h */
 };
 
-enum {
-    MODEL_FORMATS_MAX = 4
-};
+enum { MODEL_FORMATS_MAX = 4 };
 
 struct drive_model {
     const char *name; /* in the configuration: "lto8" */

@@ -232,10 +232,7 @@ static enum sense format(struct drive *drive, struct task *task, const struct la
 
 enum sense ssc_format_medium(struct task *task)
 {
-    enum {
-        ONE_PARTITION = 0,
-        DEFAULT_THEN_PARTITION = 2
-    };
+    enum { ONE_PARTITION = 0, DEFAULT_THEN_PARTITION = 2 };
     struct drive *drive = drive_of(task->lu);
     struct layout layout = layout_to_format(drive);
 

@@ -2,9 +2,7 @@
 #include "base/bytes.h"
 #include "tape/core.h"
 
-enum {
-    IMMEDIATE = 0x01
-};
+enum { IMMEDIATE = 0x01 };
 
 struct journey {
     struct cartridge *cartridge;
@@ -178,11 +176,7 @@ enum sense ssc_rewind(struct task *task)
                      task->cdb[1] & IMMEDIATE);
 }
 
-enum space_code {
-    SPACE_BLOCKS = 0,
-    SPACE_FILEMARKS = 1,
-    SPACE_END_OF_DATA = 3
-};
+enum space_code { SPACE_BLOCKS = 0, SPACE_FILEMARKS = 1, SPACE_END_OF_DATA = 3 };
 
 static int plan_space(struct journey *journey, enum space_code code, int64_t count)
 {
@@ -220,11 +214,7 @@ enum sense ssc_space(struct task *task)
     return has_positioned ? lift_fence(drive, outcome) : outcome;
 }
 
-enum destination {
-    TO_OBJECT = 0,
-    TO_FILE = 1,
-    TO_END_OF_DATA = 3
-};
+enum destination { TO_OBJECT = 0, TO_FILE = 1, TO_END_OF_DATA = 3 };
 
 static int plan_locate(struct journey *journey, enum destination type, uint64_t number)
 {
@@ -238,9 +228,7 @@ static int plan_locate(struct journey *journey, enum destination type, uint64_t 
 
 enum sense ssc_locate(struct task *task)
 {
-    enum {
-        CHANGE_PARTITION = 0x02
-    };
+    enum { CHANGE_PARTITION = 0x02 };
     struct drive *drive = drive_of(task->lu);
     const uint8_t *cdb = task->cdb;
     bool is_long = task->command->cdb_length == 16;
@@ -263,11 +251,7 @@ enum sense ssc_locate(struct task *task)
 
 static unsigned position_flags(const struct drive *drive, const struct stream_position *position)
 {
-    enum {
-        AT_BEGINNING = 0x80,
-        PAST_EARLY_WARNING = 0x40,
-        PAST_PROGRAMMABLE_WARNING = 0x01
-    };
+    enum { AT_BEGINNING = 0x80, PAST_EARLY_WARNING = 0x40, PAST_PROGRAMMABLE_WARNING = 0x01 };
 
     return (position->object == 0 ? AT_BEGINNING : 0) |
            (position->zone == ZONE_EARLY_WARNING ? PAST_EARLY_WARNING : 0) |
@@ -275,18 +259,12 @@ static unsigned position_flags(const struct drive *drive, const struct stream_po
                                                                     : 0);
 }
 
-enum {
-    BUFFERED_OBJECTS_MAX = 0xffffff
-};
+enum { BUFFERED_OBJECTS_MAX = 0xffffff };
 
 static void put_short_form(struct writer *reply, unsigned flags,
                            const struct stream_position *position)
 {
-    enum {
-        OBJECTS_UNKNOWN = 0x20,
-        BYTES_UNKNOWN = 0x10,
-        OVERFLOWED = 0x02
-    };
+    enum { OBJECTS_UNKNOWN = 0x20, BYTES_UNKNOWN = 0x10, OVERFLOWED = 0x02 };
 
     put_byte(reply, flags |
                         (position->buffered_objects > BUFFERED_OBJECTS_MAX ? OBJECTS_UNKNOWN : 0) |
@@ -326,10 +304,7 @@ static void put_extended_form(struct writer *reply, unsigned flags,
 
 enum sense ssc_read_position(struct task *task)
 {
-    enum {
-        LONG_FORM = 0x06,
-        EXTENDED_FORM = 0x08
-    };
+    enum { LONG_FORM = 0x06, EXTENDED_FORM = 0x08 };
     struct drive *drive = drive_of(task->lu);
     struct stream_position position = stream_position(drive->stream);
     unsigned flags = position_flags(drive, &position);

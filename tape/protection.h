@@ -10,9 +10,7 @@ enum protection_method {
     PROTECTION_CRC32C = 2,
 };
 
-enum {
-    PROTECTION_LENGTH = 4
-};
+enum { PROTECTION_LENGTH = 4 };
 
 void protection_compute(enum protection_method method, const uint8_t *block, size_t length,
                         uint8_t crc[PROTECTION_LENGTH]);

@@ -169,11 +169,7 @@ enum sense ssc_read(struct task *task)
     return (transfer.fixed ? read_fixed : read_variable)(drive, task, &transfer);
 }
 
-enum {
-    VERIFY_TO_END = 0x20,
-    VERIFY_FILEMARKS = 0x08,
-    VERIFY_IMMEDIATE = 0x04
-};
+enum { VERIFY_TO_END = 0x20, VERIFY_FILEMARKS = 0x08, VERIFY_IMMEDIATE = 0x04 };
 
 /* Reads the next object in full, at the tape's pace, and drops it. */
 static enum sense verify_object(struct drive *drive, struct task *task,

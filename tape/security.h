@@ -9,11 +9,7 @@ enum {
 };
 
 /* The numbers of the encryption and decryption modes. */
-enum {
-    MODE_OFF = 0,
-    MODE_ON = 2,
-    MODE_MIXED = 3
-};
+enum { MODE_OFF = 0, MODE_ON = 2, MODE_MIXED = 3 };
 
 /* Key-associated data. */
 enum {

@@ -66,10 +66,7 @@ static enum sense put_key_formats(struct drive *drive, struct task *task)
 
 static enum sense put_management(struct drive *drive, struct task *task)
 {
-    enum {
-        CAN_LOCK = 0x01,
-        EVERY_SCOPE = 0x07
-    };
+    enum { CAN_LOCK = 0x01, EVERY_SCOPE = 0x07 };
 
     (void)drive;
     put_bytes(&task->reply, (uint8_t[12]){CAN_LOCK, EVERY_ENDING, 0, EVERY_SCOPE}, 12);
@@ -78,10 +75,7 @@ static enum sense put_management(struct drive *drive, struct task *task)
 
 static enum sense put_status(struct drive *drive, struct task *task)
 {
-    enum {
-        SET_BY_HOSTS = 0x10,
-        RAW_READS_DISABLED = 0x01
-    };
+    enum { SET_BY_HOSTS = 0x10, RAW_READS_DISABLED = 0x01 };
     static const uint8_t decryption_modes[] = {
         [DECRYPT_NOTHING] = MODE_OFF, [DECRYPT_ALL] = MODE_ON, [DECRYPT_MIXED] = MODE_MIXED};
     enum key_scope host_scope = key_holder_of(task->nexus)->scope;
@@ -129,13 +123,7 @@ static unsigned block_status(const struct stream_object *object)
 
 static enum sense put_next_block(struct drive *drive, struct task *task)
 {
-    enum {
-        RAW_READS_DISABLED = 0x01,
-        NOT_COVERED = 1,
-        NOT_CHECKED = 2,
-        AUTHENTIC = 3,
-        FORGED = 4
-    };
+    enum { RAW_READS_DISABLED = 0x01, NOT_COVERED = 1, NOT_CHECKED = 2, AUTHENTIC = 3, FORGED = 4 };
     struct writer *reply = &task->reply;
     struct stream_object object = {0};
     struct key_labels labels = {0};
@@ -181,10 +169,7 @@ static enum sense put_in_pages(struct drive *drive, struct task *task)
 
 static enum sense put_protocol_information(struct task *task, unsigned page)
 {
-    enum {
-        PROTOCOLS = 0x0000,
-        CERTIFICATE = 0x0001
-    };
+    enum { PROTOCOLS = 0x0000, CERTIFICATE = 0x0001 };
 
     if (page != PROTOCOLS && page != CERTIFICATE)
         return refuse_cdb(task, 2, WHOLE_BYTE);

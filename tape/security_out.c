@@ -125,9 +125,7 @@ static enum sense take_keys(struct drive *drive, struct task *task, struct key_s
 
 enum sense ssc_security_out(struct task *task)
 {
-    enum {
-        LOCK = 0x01
-    };
+    enum { LOCK = 0x01 };
     struct drive *drive = drive_of(task->lu);
     struct key_set keys = {0};
 

@@ -10,9 +10,7 @@
 
 #define HOUR (3600 * SECOND)
 
-enum {
-    FIELDS = 11
-};
+enum { FIELDS = 11 };
 
 static const struct state_format format = {"TYDRVSTA", 1, 4096};
 

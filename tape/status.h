@@ -47,9 +47,7 @@ enum recovery {
     RECOVERY_INSERT_NOTHING = 0x0b,
 };
 
-enum {
-    RECOVERIES_MAX = 4
-};
+enum { RECOVERIES_MAX = 4 };
 
 struct drive_status {
     enum drive_state state;

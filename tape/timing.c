@@ -105,9 +105,7 @@ enum sense timing_wait(struct drive *drive, struct task *task)
 
 enum sense timing_progress(struct drive *drive, struct task *task)
 {
-    enum {
-        PROGRESS_VALID = 0x80
-    };
+    enum { PROGRESS_VALID = 0x80 };
     const struct pace *pace = &drive->pace;
     uint64_t now = clock_now();
 

@@ -2,9 +2,7 @@
 
 #include "base/bytes.h"
 
-enum {
-    FIXED = 0x01
-};
+enum { FIXED = 0x01 };
 
 struct transfer transfer_of(const uint8_t *cdb, uint32_t block_length,
                             enum protection_method protection)

@@ -210,10 +210,7 @@ enum sense ssc_write_filemarks(struct task *task)
 
 enum sense ssc_erase(struct task *task)
 {
-    enum {
-        LONG = 0x01,
-        IMMEDIATE = 0x02
-    };
+    enum { LONG = 0x01, IMMEDIATE = 0x02 };
     struct drive *drive = drive_of(task->lu);
 
     enum sense refusal = admit_change(drive, task, OVERWRITE_HERE);

@@ -16,9 +16,7 @@ enum {
 
 static enum sense inquiry(struct task *task)
 {
-    enum {
-        COMMAND_DATA = 0x02
-    };
+    enum { COMMAND_DATA = 0x02 };
 
     if (task->cdb[1] == COMMAND_DATA && !command_by_opcode(&task->lu->commands, task->cdb[2]))
         return refuse_cdb(task, 2, WHOLE_BYTE);
@@ -27,10 +25,7 @@ static enum sense inquiry(struct task *task)
 
 static enum sense send_diagnostic(struct task *task)
 {
-    enum {
-        SELF_TEST = 0x04,
-        LENGTH_AT = 3
-    };
+    enum { SELF_TEST = 0x04, LENGTH_AT = 3 };
 
     if (!(task->cdb[1] & SELF_TEST))
         return refuse_cdb(task, 1, highest_bit(SELF_TEST));
@@ -79,11 +74,7 @@ static enum sense release(struct task *task)
 
 static enum sense persistent_out(struct task *task)
 {
-    enum {
-        LIST_LENGTH = 24,
-        FLAGS_AT = 20,
-        APTPL = 0x01
-    };
+    enum { LIST_LENGTH = 24, FLAGS_AT = 20, APTPL = 0x01 };
 
     if (task->length != LIST_LENGTH)
         return refuse_list_length(task);

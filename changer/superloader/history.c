@@ -14,9 +14,7 @@
 #define SAVE_DELAY SECOND
 #define SENSE_CODE_UPDATED SENSE_CODE(0x9, 0x3f, 0x01)
 
-enum {
-    HISTORY_MAX_LENGTH = 2 * KIB
-};
+enum { HISTORY_MAX_LENGTH = 2 * KIB };
 
 static const struct state_format history_format = {"TYSLHIST", 1, HISTORY_MAX_LENGTH};
 

@@ -8,17 +8,12 @@
 #include "scsi/tapealert.h"
 #include "tape/mechanism.h"
 
-enum {
-    NEVER_SAVED = LOG_DISABLE_SAVE | LOG_NOT_SAVED
-};
+enum { NEVER_SAVED = LOG_DISABLE_SAVE | LOG_NOT_SAVED };
 
 /* A threshold is the most that a counter can hold, and its default is zero. */
 static uint64_t tally_value(const struct log_writer *log, enum tally tally, unsigned width)
 {
-    enum {
-        CUMULATIVE = 1,
-        DEFAULT_CUMULATIVE = 3
-    };
+    enum { CUMULATIVE = 1, DEFAULT_CUMULATIVE = 3 };
     uint64_t most = UINT64_MAX >> (64 - 8 * width);
 
     if (log->control == CUMULATIVE)
@@ -73,9 +68,7 @@ static void put_last_errors(struct log_writer *log)
 
 static void put_wellness(struct log_writer *log)
 {
-    enum {
-        ENTRY_LENGTH = 12
-    };
+    enum { ENTRY_LENGTH = 12 };
     const struct loader *loader = loader_of_lu(log->lu);
 
     for (unsigned code = 0; code < loader->history.wellness.count; code++) {
@@ -98,11 +91,7 @@ static void put_wellness(struct log_writer *log)
 
 static unsigned health(const struct changer *changer)
 {
-    enum {
-        OK = 1,
-        DEGRADED = 2,
-        FAILED = 3
-    };
+    enum { OK = 1, DEGRADED = 2, FAILED = 3 };
     struct drive *drive = loader_drive(changer);
     struct drive_status status = {0};
 
@@ -141,9 +130,7 @@ void loader_add_log_pages(struct lu *lu)
 
 enum sense loader_log_sense(struct task *task)
 {
-    enum {
-        POINTER_AT = 5
-    };
+    enum { POINTER_AT = 5 };
     bool takes_pointer =
         loader_of_lu(task->lu)->variant->has_parameter_pointer && task->cdb[2] & 0x3f;
 

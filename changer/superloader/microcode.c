@@ -34,10 +34,7 @@ enum {
  * The file holds the image type (1) and configured revision (4) that a download replaced, and then
  * its own revision (4). So a change of `model` or `revision` in the configuration undoes it.
  */
-enum {
-    REPLACED_LENGTH = 1 + REVISION_LENGTH,
-    SAVED_LENGTH = REPLACED_LENGTH + REVISION_LENGTH
-};
+enum { REPLACED_LENGTH = 1 + REVISION_LENGTH, SAVED_LENGTH = REPLACED_LENGTH + REVISION_LENGTH };
 
 static const struct state_format saved_format = {"TYSLFIRM", 1, SAVED_LENGTH};
 

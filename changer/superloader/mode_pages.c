@@ -49,9 +49,7 @@ static const struct mode_page alert_page = {
 };
 
 /* The picker, the slots and the drive each store a cartridge, and reach one another. */
-enum {
-    ALL_BUT_MAIL_SLOT = 0x0b
-};
+enum { ALL_BUT_MAIL_SLOT = 0x0b };
 
 static const uint8_t capabilities[20] = {[2] = ALL_BUT_MAIL_SLOT,
                                          [4] = ALL_BUT_MAIL_SLOT,
@@ -78,10 +76,7 @@ static void report_header(struct lu *lu, enum page_control control, struct mode_
 
 static enum sense check_header(struct task *task, const struct mode_header *header)
 {
-    enum {
-        BLOCKS_AT = 1,
-        BLOCK_LENGTH_AT = 5
-    };
+    enum { BLOCKS_AT = 1, BLOCK_LENGTH_AT = 5 };
 
     if (header->medium_type)
         return refuse_parameter(task, header->device_specific_at - 1, WHOLE_BYTE);

@@ -32,10 +32,7 @@ static const struct variant dlt_variant = {
 
 static void put_standard_inquiry(struct task *task)
 {
-    enum {
-        WIDE_BUS = 0x20,
-        STANDARD_FIRMWARE = 1
-    };
+    enum { WIDE_BUS = 0x20, STANDARD_FIRMWARE = 1 };
     const struct variant *variant = loader_of_lu(task->lu)->variant;
     struct writer *reply = &task->reply;
 
@@ -76,9 +73,7 @@ static const struct vpd_page vpd_pages[] = {
 static void amend_status(struct changer *changer, const struct element *element,
                          struct element_status *status)
 {
-    enum {
-        NOT_THIS_BUS = 0x80
-    };
+    enum { NOT_THIS_BUS = 0x80 };
 
     if (element->place.type != ELEMENT_DRIVE)
         return;

@@ -7,9 +7,7 @@
 #include "base/file.h"
 #include "media/image/mhvtl.h"
 
-enum {
-    TRIAL_OBJECTS = 8
-};
+enum { TRIAL_OBJECTS = 8 };
 
 #define REPORT_INTERVAL (50 * MILLISECOND)
 

@@ -7,9 +7,7 @@
 
 #include "base/bytes.h"
 
-enum {
-    POLL_MS = 100
-};
+enum { POLL_MS = 100 };
 
 /* A pipe gets only what it takes without waiting, so that a reader who stalls can be left. */
 static ssize_t write_some(const struct sink *sink, const uint8_t *bytes, size_t length)

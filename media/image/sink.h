@@ -3,9 +3,7 @@
 
 #include "media/image/image.h"
 
-enum {
-    SINK_BUFFER_SIZE = 256 << 10
-};
+enum { SINK_BUFFER_SIZE = 256 << 10 };
 
 /* Belongs to the exporting thread. */
 struct sink {

@@ -7,9 +7,7 @@
 
 #define REPORT_INTERVAL (50 * MILLISECOND)
 
-enum {
-    HELPERS = 4
-};
+enum { HELPERS = 4 };
 
 struct crew {
     int (*task)(void *context, size_t number, struct helper *, struct error *);

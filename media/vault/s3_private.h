@@ -5,9 +5,7 @@
 
 #include "media/vault/s3.h"
 
-enum {
-    S3_POLL_MS = 50
-};
+enum { S3_POLL_MS = 50 };
 
 struct s3 {
     const struct vault_settings *settings;

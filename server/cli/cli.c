@@ -13,10 +13,7 @@
 #include "server/config/encoding.h"
 #include "server/suggest.h"
 
-enum {
-    OPTIONS_MAX = 64,
-    NAME_SIZE = 64
-};
+enum { OPTIONS_MAX = 64, NAME_SIZE = 64 };
 
 struct typed_option {
     char name[NAME_SIZE];

@@ -4,10 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    COLUMNS_MAX = 16,
-    GAP = 2
-};
+enum { COLUMNS_MAX = 16, GAP = 2 };
 
 void table_add(struct table *table, const char *format, ...)
 {

@@ -30,15 +30,9 @@ struct access_config {
     struct credential mutual;
 };
 
-enum layout {
-    LAYOUT_LUNS,
-    LAYOUT_TARGETS
-};
+enum layout { LAYOUT_LUNS, LAYOUT_TARGETS };
 
-enum timing {
-    TIMING_INSTANT,
-    TIMING_REAL
-};
+enum timing { TIMING_INSTANT, TIMING_REAL };
 
 /* Where a logical unit appears. */
 struct placement {
@@ -77,9 +71,7 @@ struct target_config {
     const struct library_config *library; /* the one whose `access` holds for it */
 };
 
-enum {
-    WEB_HOST_SIZE = 256
-};
+enum { WEB_HOST_SIZE = 256 };
 
 struct web_host {
     char name[WEB_HOST_SIZE];

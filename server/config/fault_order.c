@@ -9,10 +9,7 @@
 #include "scsi/tapealert.h"
 #include "server/suggest.h"
 
-enum {
-    NOT_GIVEN = UINT16_MAX,
-    A_DAY_MS = 24 * 60 * 60 * 1000
-};
+enum { NOT_GIVEN = UINT16_MAX, A_DAY_MS = 24 * 60 * 60 * 1000 };
 
 /* JSON carries no more. */
 #define LARGEST INT64_MAX

@@ -5,11 +5,7 @@
 #include "server/config/config.h"
 #include "tape/drive.h"
 
-enum unit_kind {
-    UNIT_CHANGER,
-    UNIT_DRIVE,
-    UNIT_ADC
-};
+enum unit_kind { UNIT_CHANGER, UNIT_DRIVE, UNIT_ADC };
 
 /* "changer", "drive2" or "adc2". */
 struct device_name {

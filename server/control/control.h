@@ -11,9 +11,7 @@
 
 struct site;
 
-enum {
-    CONTROL_REQUEST_MAX = MIB
-};
+enum { CONTROL_REQUEST_MAX = MIB };
 
 /* Whoever made a request. All zeros will do for one that is quick. */
 struct control_caller {

@@ -6,10 +6,7 @@
 #include "base/text.h"
 #include "server/control/call.h"
 
-enum {
-    ARGUMENTS_MAX = 4,
-    WORD_SIZE = 64
-};
+enum { ARGUMENTS_MAX = 4, WORD_SIZE = 64 };
 
 struct arguments {
     char words[ARGUMENTS_MAX][WORD_SIZE];

@@ -15,9 +15,7 @@
 #include "server/control/control.h"
 #include "server/data_dir.h"
 
-enum {
-    CLIENTS_MAX = 64
-};
+enum { CLIENTS_MAX = 64 };
 
 /* For a client to take its last response, when the server stops. */
 #define FAREWELL_TIME SECOND

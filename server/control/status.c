@@ -11,9 +11,7 @@
 #include "scsi/tapealert.h"
 #include "server/control/call.h"
 
-enum {
-    EVENTS_AT_ONCE = 512
-};
+enum { EVENTS_AT_ONCE = 512 };
 
 struct version {
     char text[CONFIG_NAME_SIZE + 4 * sizeof "/ffffffffffffffff"];

@@ -9,9 +9,7 @@
 #include "base/thread.h"
 #include "server/control/call.h"
 
-enum {
-    ITEMS_AT_ONCE = 256
-};
+enum { ITEMS_AT_ONCE = 256 };
 
 #define POLL_INTERVAL (20 * MILLISECOND)
 

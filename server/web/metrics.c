@@ -6,12 +6,7 @@
 
 #include "server/control/control.h"
 
-enum scope {
-    OF_SERVER,
-    OF_LIBRARY,
-    OF_DRIVE,
-    OF_HOST
-};
+enum scope { OF_SERVER, OF_LIBRARY, OF_DRIVE, OF_HOST };
 
 /* A name that ends in _total is a counter, and any other a gauge. */
 static const struct metric {

@@ -11,10 +11,7 @@
 #include "base/log.h"
 #include "base/text.h"
 
-enum {
-    RANDOM_BYTES = 20,
-    LEAST_LENGTH = 16
-};
+enum { RANDOM_BYTES = 20, LEAST_LENGTH = 16 };
 
 /* These need no escaping in a URL or a cookie. */
 static const char token_characters[] =

@@ -10,10 +10,7 @@
 #include "server/web/request.h"
 #include "server/web/trace_stream.h"
 
-enum {
-    CONNECTIONS_MAX = 128,
-    IDLE_SECONDS = 30
-};
+enum { CONNECTIONS_MAX = 128, IDLE_SECONDS = 30 };
 
 struct web {
     struct web_site shared;

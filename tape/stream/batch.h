@@ -4,9 +4,7 @@
 #include "tape/stream/chunk.h"
 #include "tape/stream/cipher.h"
 
-enum {
-    BATCH_RECORDS = 512
-};
+enum { BATCH_RECORDS = 512 };
 
 enum batch_state {
     BATCH_FILLING, /* by the host or from the cartridge */

@@ -9,9 +9,7 @@
 /* Three of the largest blocks: one arriving, one being stored, and its compressed form. */
 #define STORE_LIMIT (52 * MIB)
 
-enum {
-    CACHE_LINE = 64
-};
+enum { CACHE_LINE = 64 };
 
 struct chunk {
     struct chunk_store *store;

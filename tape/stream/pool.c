@@ -4,9 +4,7 @@
 
 #include "base/thread.h"
 
-enum {
-    THREADS_MAX = 32
-};
+enum { THREADS_MAX = 32 };
 
 static struct {
     pthread_mutex_t membership; /* taken before the lock */

@@ -7,9 +7,7 @@
 #include "tape/stream/private.h"
 
 /* A host that moves about reads little at each place, so reading ahead starts small. */
-enum {
-    FIRST_FETCH_COUNT = 4
-};
+enum { FIRST_FETCH_COUNT = 4 };
 
 static bool is_at_end(const struct stream *stream)
 {

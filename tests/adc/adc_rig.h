@@ -25,7 +25,4 @@ const struct answer *select_subpage(struct host *host, const uint8_t *page);
 void set_subpage_byte(struct adc_rig *rig, uint8_t subpage, size_t at, uint8_t value);
 
 /* Offsets in subpage 03h while the drive has its own names. */
-enum {
-    DRIVE_DESCRIPTOR = 4,
-    ADC_DESCRIPTOR = 70
-};
+enum { DRIVE_DESCRIPTOR = 4, ADC_DESCRIPTOR = 70 };

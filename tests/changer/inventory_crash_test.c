@@ -5,9 +5,7 @@
 #include "base/text.h"
 #include "tests/support/crash.h"
 
-enum {
-    TAPES = 3
-};
+enum { TAPES = 3 };
 
 struct picture {
     char text[128];

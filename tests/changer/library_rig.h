@@ -5,10 +5,7 @@
 #include "tape/drive.h"
 #include "tests/support/rig.h"
 
-enum {
-    RIG_DRIVES = 8,
-    RIG_TAPES = 5
-};
+enum { RIG_DRIVES = 8, RIG_TAPES = 5 };
 
 /* The changer is LUN 0, and drive n is LUN n with the serial DRIVE0000n. */
 struct library {

@@ -8,10 +8,7 @@
 #include "base/text.h"
 #include "tests/support/crash.h"
 
-enum {
-    STEPS = 400,
-    MODELS_AT_MOST = 5
-};
+enum { STEPS = 400, MODELS_AT_MOST = 5 };
 
 static struct library *libraries[2];
 static uint64_t seed;

@@ -80,9 +80,7 @@ static double time_status(struct host *changer, struct shape shape)
 /* The mean, over enough moves to count the snapshots that they cause. */
 static double time_move(struct host *changer, struct shape shape)
 {
-    enum {
-        ROUND_TRIPS = 512
-    };
+    enum { ROUND_TRIPS = 512 };
     uint64_t start = clock_now();
 
     for (unsigned i = 0; i < ROUND_TRIPS; i++) {

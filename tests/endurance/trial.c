@@ -13,9 +13,7 @@
 #include "base/text.h"
 #include "base/thread.h"
 
-enum {
-    PATIENCE_SECONDS = 60
-};
+enum { PATIENCE_SECONDS = 60 };
 
 unsigned trial_size(const char *variable, unsigned quick)
 {

@@ -24,12 +24,7 @@ enum {
     OBJECTS_TRIED = 12,
 };
 
-enum packing {
-    AS_IT_IS,
-    ENVELOPE,
-    LABEL,
-    JOURNAL
-};
+enum packing { AS_IT_IS, ENVELOPE, LABEL, JOURNAL };
 
 static const struct file {
     const char *name;

@@ -6,12 +6,7 @@
 
 #include "tests/fuzz/stage.h"
 
-enum role {
-    ROLE_DRIVE,
-    ROLE_ADC,
-    ROLE_CHANGER,
-    ROLES
-};
+enum role { ROLE_DRIVE, ROLE_ADC, ROLE_CHANGER, ROLES };
 
 enum step_bits {
     STEP_ROLE = 0x03, /* past the last, it is the harness's own */

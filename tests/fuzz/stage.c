@@ -1,8 +1,6 @@
 #include "tests/fuzz/stage.h"
 
-enum {
-    CONFIG_SIZE = 1024
-};
+enum { CONFIG_SIZE = 1024 };
 
 #define DESCRIPTORS "/proc/self/fd"
 

@@ -3,9 +3,7 @@
 #include "base/bytes.h"
 #include "base/crc32c.h"
 
-enum {
-    IMAGE_ROOM = 20 << 20
-};
+enum { IMAGE_ROOM = 20 << 20 };
 
 struct image_report image_report;
 

@@ -6,9 +6,7 @@
 #include "tests/image/images.h"
 #include "tests/support/wire.h"
 
-enum {
-    LOADED_DRIVE = 2
-};
+enum { LOADED_DRIVE = 2 };
 
 static const char *variable(const char *name)
 {

@@ -10,10 +10,7 @@
 
 #define SERVED_TARGET "iqn.2026-12.test:target"
 
-enum {
-    SAMPLE_LUN = 0,
-    STORE_LUN = 1
-};
+enum { SAMPLE_LUN = 0, STORE_LUN = 1 };
 
 /* Keeps the block that was written last. A READ of another length ends with ILI, as on tape. */
 struct store {

@@ -4,15 +4,7 @@
 #include "tests/media/tapes.h"
 #include "tests/support/crash.h"
 
-enum step {
-    STEP_CREATE,
-    STEP_IMPORT,
-    STEP_REPLACE,
-    STEP_PROTECT,
-    STEP_EVICT,
-    STEP_DELETE,
-    STEPS
-};
+enum step { STEP_CREATE, STEP_IMPORT, STEP_REPLACE, STEP_PROTECT, STEP_EVICT, STEP_DELETE, STEPS };
 
 static const struct sample samples[] = {{300, 1}, {0}, {400, 2}, {500, 3}};
 

@@ -203,9 +203,7 @@ TEST(trace_tells_commands_in_words)
 
 TEST(slow_trace_reader_is_told_what_it_lost)
 {
-    enum {
-        COMMANDS = 10000
-    };
+    enum { COMMANDS = 10000 };
     struct trace_event event;
     uint64_t dropped = 0, seen = 0;
 

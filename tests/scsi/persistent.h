@@ -3,15 +3,7 @@
 
 #include "tests/support/host.h"
 
-enum {
-    REGISTER,
-    RESERVE,
-    RELEASE,
-    CLEAR,
-    PREEMPT,
-    PREEMPT_AND_ABORT,
-    REGISTER_AND_IGNORE
-};
+enum { REGISTER, RESERVE, RELEASE, CLEAR, PREEMPT, PREEMPT_AND_ABORT, REGISTER_AND_IGNORE };
 
 #define PR_OUT_FLAGS(action, type, key, action_key, flags) \
     CDB(0x5f, action, type, 0, 0, BE32(24), 0), \

@@ -3,17 +3,8 @@
 #include "tests/scsi/persistent.h"
 #include "tests/scsi/sample_device.h"
 
-enum {
-    HOSTS = 3,
-    NOBODY = -1,
-    GOOD = 0,
-    CONFLICT = 0x18
-};
-enum {
-    PREEMPTED = 0x062a03,
-    RELEASED = 0x062a04,
-    UNREGISTERED = 0x062a05
-};
+enum { HOSTS = 3, NOBODY = -1, GOOD = 0, CONFLICT = 0x18 };
+enum { PREEMPTED = 0x062a03, RELEASED = 0x062a04, UNREGISTERED = 0x062a05 };
 
 static struct {
     uint64_t keys[HOSTS];

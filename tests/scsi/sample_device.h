@@ -3,10 +3,7 @@
 
 #include "tests/support/rig.h"
 
-enum {
-    SAMPLE_PAGE = 0x20,
-    SAMPLE_COUNTERS = 0x30
-};
+enum { SAMPLE_PAGE = 0x20, SAMPLE_COUNTERS = 0x30 };
 
 struct sample_device {
     struct lu lu;

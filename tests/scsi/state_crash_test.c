@@ -3,10 +3,7 @@
 #include "tests/scsi/sample_device.h"
 #include "tests/support/crash.h"
 
-enum {
-    CHANGES = 3,
-    APTPL = 0x01
-};
+enum { CHANGES = 3, APTPL = 0x01 };
 
 struct setting {
     bool (*change)(struct host *host, uint8_t value);

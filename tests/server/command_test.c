@@ -226,9 +226,7 @@ TEST(a_command_without_a_file_uses_the_one_last_served)
                          server->data_dir);
 }
 
-enum {
-    SERVICE_USER = 65534
-};
+enum { SERVICE_USER = 65534 };
 
 static int find_foreign_file(void *directory, const char *name)
 {

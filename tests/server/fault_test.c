@@ -2,9 +2,7 @@
 #include "base/clock.h"
 #include "tests/server/story.h"
 
-enum {
-    BLOCK = 1000
-};
+enum { BLOCK = 1000 };
 
 static struct server *server;
 static struct host *drive, *changer;

@@ -3,9 +3,7 @@
 
 #include "tests/server/story.h"
 
-enum {
-    BLOCK = 4096
-};
+enum { BLOCK = 4096 };
 
 #define MAIN "[library main]\n"
 #define CHAP(secret) "chap_user = u\nchap_secret = " secret "\n"

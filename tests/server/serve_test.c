@@ -8,9 +8,7 @@
 #include "base/text.h"
 #include "tests/server/story.h"
 
-enum {
-    BLOCK = 10240
-};
+enum { BLOCK = 10240 };
 
 TEST(a_backup_comes_back_after_a_restart)
 {

@@ -4,9 +4,7 @@
 
 #include "tests/stream/deck.h"
 
-enum {
-    LENGTH = 1000
-};
+enum { LENGTH = 1000 };
 
 static const struct encryption labelled = {
     .encrypts = true,

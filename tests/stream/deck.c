@@ -5,9 +5,7 @@
 #include "base/file.h"
 #include "base/prng.h"
 
-enum {
-    SEGMENT_SIZE = 3 << 20
-};
+enum { SEGMENT_SIZE = 3 << 20 };
 
 int deck_load(struct deck *deck)
 {
@@ -51,9 +49,7 @@ struct deck *deck_new(uint64_t capacity)
 
 void deck_fill(uint8_t *block, size_t length, enum texture texture, uint64_t seed)
 {
-    enum {
-        PHRASE = 32
-    };
+    enum { PHRASE = 32 };
     memset(block, texture == TEXTURE_TEXT ? 'e' : 0, length);
     for (size_t at = 0; texture != TEXTURE_ZEROS && at < length; at += sizeof seed) {
         uint64_t word = prng_next(&seed);

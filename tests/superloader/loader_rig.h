@@ -4,16 +4,9 @@
 #include "tests/changer/library_rig.h"
 
 /* For the `round` of TEST_EACH(name, MODELS). */
-enum {
-    LTO,
-    DLT,
-    MODELS
-};
+enum { LTO, DLT, MODELS };
 
-enum {
-    PICKER = 0x0000,
-    DRIVE = 0x0020
-};
+enum { PICKER = 0x0000, DRIVE = 0x0020 };
 
 #define SLOT(number) (0x0100 - 1 + (number))
 

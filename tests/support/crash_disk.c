@@ -12,9 +12,7 @@
 #include "base/text.h"
 #include "tests/support/test.h"
 
-enum {
-    SECTOR_SIZE = 512
-};
+enum { SECTOR_SIZE = 512 };
 
 struct name {
     struct node *directory; /* null for no name at all */
@@ -37,11 +35,7 @@ struct node {
 /* A change that is not stable yet. */
 struct change {
     TAILQ_ENTRY(change) link;
-    enum {
-        CHANGE_WRITE,
-        CHANGE_TRUNCATE,
-        CHANGE_NAME
-    } kind;
+    enum { CHANGE_WRITE, CHANGE_TRUNCATE, CHANGE_NAME } kind;
     struct node *node, *former_directory;
     struct name name;
     uint8_t *bytes;

@@ -11,9 +11,7 @@
 #include "tests/support/test.h"
 
 /* Only a guard against hangs: no test measures time. */
-enum {
-    TIMEOUT_SECONDS = 120
-};
+enum { TIMEOUT_SECONDS = 120 };
 
 struct clean_up {
     struct clean_up *next;

@@ -20,10 +20,7 @@ struct rig_host {
     sem_t managed;
 };
 
-enum {
-    WAITED_TAG = 1,
-    BEGUN_TAG = 2
-};
+enum { WAITED_TAG = 1, BEGUN_TAG = 2 };
 
 static struct rig_host *rig_of(struct host *host)
 {

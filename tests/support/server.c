@@ -12,11 +12,7 @@
 #include "base/file.h"
 #include "base/thread.h"
 
-enum {
-    MAX_WORDS = 64,
-    CANNOT_RUN = 127,
-    BY_SIGNAL = 128
-};
+enum { MAX_WORDS = 64, CANNOT_RUN = 127, BY_SIGNAL = 128 };
 
 #define PATIENCE (60 * SECOND)
 #define GLANCE_INTERVAL (2 * MILLISECOND)
@@ -69,9 +65,7 @@ static int await_exit(pid_t pid)
 /* Check refuses long messages. */
 static const char *tail_of(const char *text)
 {
-    enum {
-        SHOWN = 3000
-    };
+    enum { SHOWN = 3000 };
     size_t length = strlen(text);
     return length > SHOWN ? text + length - SHOWN : text;
 }
@@ -148,9 +142,7 @@ struct server *server_prepare(const char *config)
 /* Up to the line "ready". Null when the program ended first. */
 static const char *read_greeting(int fd)
 {
-    enum {
-        ROOM = 64 * KIB
-    };
+    enum { ROOM = 64 * KIB };
     char *text = test_alloc(ROOM);
 
     for (size_t length = 0; !strstr(text, "\nready\n");) {

@@ -23,9 +23,7 @@ struct wire_host {
     struct request waited, begun, other;
 };
 
-enum {
-    STATUS_ABORTED = 0x40
-};
+enum { STATUS_ABORTED = 0x40 };
 
 static struct wire_host *wire_of(struct host *host)
 {

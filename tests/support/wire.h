@@ -15,9 +15,7 @@ struct wire_options {
 };
 
 /* The status of a command whose connection ended before its answer came. */
-enum {
-    WIRE_CONNECTION_LOST = 0xff
-};
+enum { WIRE_CONNECTION_LOST = 0xff };
 
 /*
  * Leaves the first unit attention pending: see host_settle. The session ends with the test, and

@@ -1,10 +1,7 @@
 /* SPACE, LOCATE, REWIND and READ POSITION. */
 #include "tests/tape/drive_rig.h"
 
-enum {
-    FILEMARK = 0x80,
-    EOM = 0x40
-};
+enum { FILEMARK = 0x80, EOM = 0x40 };
 
 /* Objects 0 to 2 are blocks, 3 a filemark, 4 and 5 blocks, 6 and 7 filemarks, 8 a block. */
 static struct host *start_with_files(void)

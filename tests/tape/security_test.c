@@ -193,9 +193,7 @@ TEST_EACH(a_key_can_end_with_a_reserve_however_that_ends, 2)
 
 TEST_EACH(a_key_can_end_with_a_preemption_and_its_host_is_told, 2)
 {
-    enum {
-        REGISTRANTS_ONLY = 6
-    };
+    enum { REGISTRANTS_ONLY = 6 };
     struct drive_rig *rig = start_drive(0);
     struct host *alice = rig->host, *bob = drive_rig_host(rig, "bob");
     uint8_t scope = round ? LOCAL : SHARED;

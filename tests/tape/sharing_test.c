@@ -4,11 +4,7 @@
 #include "tests/support/crash.h"
 #include "tests/tape/drive_rig.h"
 
-enum passes {
-    NONE,
-    WRITE_EXCLUSIVE,
-    ALL
-};
+enum passes { NONE, WRITE_EXCLUSIVE, ALL };
 
 static const struct {
     struct exchange exchange;

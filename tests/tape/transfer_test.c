@@ -1,11 +1,7 @@
 /* Reading and writing, with the sense that Linux st depends on. */
 #include "tests/tape/drive_rig.h"
 
-enum {
-    FILEMARK = 0x80,
-    EOM = 0x40,
-    ILI = 0x20
-};
+enum { FILEMARK = 0x80, EOM = 0x40, ILI = 0x20 };
 
 TEST_EACH(blocks_from_one_byte_to_the_limit_come_back, 3)
 {

@@ -6,9 +6,7 @@
 
 #define TAPE "VT0001L8"
 
-enum {
-    DEPOT_SAMPLES_MAX = 1200
-};
+enum { DEPOT_SAMPLES_MAX = 1200 };
 
 struct depot {
     const char *directory;
