@@ -145,7 +145,7 @@ void connection_serve(struct connection *connection)
 static void on_readable(struct ev_loop *events, ev_io *watcher, int kinds)
 {
     struct connection *connection = CONTAINER_OF(watcher, struct connection, readable);
-    (void)events, (void)kinds;
+    (void)kinds;
 
     for (unsigned reads = 0; reads < READS_PER_TURN && connection_takes_input(connection);
          reads++) {
@@ -154,6 +154,8 @@ static void on_readable(struct ev_loop *events, ev_io *watcher, int kinds)
         if (!input_expects_more(&connection->input))
             break;
     }
+    locality_note(&connection->loop->locality, events, connection,
+                  connection->is_on_this_machine ? connection->socket : -1);
     settle(connection);
 }
 
@@ -212,8 +214,11 @@ static bool learn_addresses(struct connection *connection)
             (struct address){.v4 = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}}};
         return true;
     }
-    return getpeername(connection->socket, &connection->peer.any, &peer_length) == 0 &&
-           set_tcp_options(connection->socket);
+    if (getpeername(connection->socket, &connection->peer.any, &peer_length) < 0)
+        return false;
+    connection->is_on_this_machine = address_is_loopback(&connection->peer) ||
+                                     address_same_host(&connection->peer, &connection->local);
+    return set_tcp_options(connection->socket);
 }
 
 void connection_open(struct roster *roster, struct loop *loop, int socket)

@@ -32,6 +32,7 @@ struct connection {
     struct loop *loop;
     int socket;
     struct address peer, local;
+    bool is_on_this_machine;
     ev_io readable, writable;
     enum {
         PHASE_NEW,

@@ -58,6 +58,7 @@ int loop_start(struct loop *loop, unsigned number)
         return -EMFILE;
     pthread_mutex_init(&loop->lock, NULL);
     TAILQ_INIT(&loop->mailbox);
+    locality_init(&loop->locality);
     ev_async_init(&loop->doorbell, empty_mailbox);
     ev_async_start(loop->events, &loop->doorbell);
 

@@ -6,7 +6,7 @@
 #include <stdatomic.h>
 #include <sys/queue.h>
 
-#include "base/util.h"
+#include "iscsi/locality.h"
 
 struct loop_message {
     void (*deliver)(struct loop_message *message); /* on the loop */
@@ -18,6 +18,7 @@ struct loop_message {
 struct loop {
     struct ev_loop *events; /* the thread's alone, once it runs */
     ev_async doorbell;
+    struct locality locality;
     pthread_t thread;
     struct loop_message stop;
     atomic_uint connections;
