@@ -41,6 +41,11 @@ MUST_CHECK int file_truncate(int fd, uint64_t size);
 MUST_CHECK int file_sync(int fd);
 MUST_CHECK int file_rename(const char *from, const char *to);
 int file_remove(const char *path);
+/*
+ * As file_remove, for a large file. Its name is gone at once; where the disk has room to spare, the
+ * slow work of freeing its blocks is left to another thread.
+ */
+int file_discard(const char *path);
 bool file_exists(const char *path);
 
 /* Reads a regular file of at most `limit` bytes into new memory, with a NUL after it. */

@@ -78,7 +78,7 @@ static int remove_if_unnamed(void *context, const char *name)
         return 0;
     char path[PATH_MAX];
     int result = path_join(path, cartridge->directory, name);
-    return result < 0 ? result : file_remove(path);
+    return result < 0 ? result : file_discard(path);
 }
 
 int cartridge_tidy(struct cartridge *cartridge, struct error *error)
