@@ -22,6 +22,8 @@ enum {
 
 /* The blocks in the ring come to no more than this, which matters when they are large. */
 #define WINDOW_SIZE (16 * MIB)
+/* More would have left the processor's cache by the time that it is sent. */
+#define READ_AHEAD (4 * MIB)
 
 enum direction {
     STANDING, /* the ring is empty */

@@ -100,7 +100,7 @@ static int read_locked(struct stream *stream, struct stream_object *object,
         ring_drop_first_locked(stream);
         stream->depth = MIN(2 * stream->depth, RING_BATCHES);
         /* Each call may also push the network loop off its processor, so they are kept rare. */
-        if (stream->count <= stream->depth / 2)
+        if (stream->count <= stream->depth / 2 && stream->weight <= READ_AHEAD / 2)
             ring_call_locked(stream);
     }
     return 0;

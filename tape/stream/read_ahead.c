@@ -5,10 +5,9 @@
 
 bool ahead_can_fetch_locked(const struct stream *stream)
 {
-    /* What a batch weighs is not known until it has been fetched, so half is kept in hand. */
     return stream->direction == READING && !stream->at_cartridge &&
            stream->next_fetch < stream->end_of_data && stream->count < stream->depth &&
-           stream->weight < WINDOW_SIZE / 2;
+           stream->weight < READ_AHEAD;
 }
 
 static int read_records(const struct stream *stream, struct batch *batch, uint64_t object,
