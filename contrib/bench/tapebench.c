@@ -12,6 +12,7 @@
 #include "base/clock.h"
 #include "base/prng.h"
 #include "base/text.h"
+#include "base/thread.h"
 #include "contrib/bench/bare_target.h"
 #include "contrib/bench/client.h"
 #include "contrib/bench/link.h"
@@ -38,6 +39,7 @@ static const char usage[] =
 
 enum {
     DRIVES_MAX = 64,
+    IDLE_TRIES = 100,
     READY_TRIES = 10,
     /* Each block is compared this far, and one in so many in full. */
     COMPARED = 64,
@@ -143,6 +145,17 @@ static uint64_t processor_time(void)
     return plan.process && clock_getcpuclockid(plan.process, &clock) == 0 ? clock_read(clock) : 0;
 }
 
+/* A target may go on freeing what was erased after it has answered. */
+static void await_idle_target(void)
+{
+    for (unsigned tries = 0; tries < IDLE_TRIES; tries++) {
+        uint64_t before = processor_time();
+        thread_sleep(20 * MILLISECOND);
+        if (processor_time() - before < MILLISECOND)
+            return;
+    }
+}
+
 static struct figures time_all(struct client **clients, void *(*work)(void *))
 {
     pthread_t threads[DRIVES_MAX] = {0};
@@ -165,6 +178,7 @@ static void stream(const char *portal, const char *target, unsigned first_lun)
     uint64_t drives = plan.drives;
     for (unsigned i = 0; i < drives; i++)
         prepare(clients[i] = log_in(portal, target, first_lun + i));
+    await_idle_target();
     struct figures writing = time_all(clients, write_blocks), reading = {0};
     for (size_t i = 0; i < drives; i++)
         run_tape_command(clients[i], REWIND, 0, NULL);
