@@ -135,12 +135,11 @@ TEST(a_slow_or_silent_client_holds_up_no_other)
     FILE *silent = connect_to(server), *slow = connect_to(server), *quick = connect_to(server);
 
     say(silent, "{\"comm");
-    ask(quick, "{'command': 'fault-add', 'library': 'main', 'device': 'changer', 'hang': true}");
-    wire_begin(bob, TEST_UNIT_READY);
-    server_await_log(server, " fired ");
-    say(slow, "{\"command\": \"panel\", \"library\": \"main\", \"action\": \"offline\"}\n");
-    expect_at(ask(quick, "{'command': 'status'}"), "result.libraries.0.offline", "false");
-    expect_at(ask(quick, "{'command': 'fault-clear'}"), "result.cleared", "1");
+    say(slow, "{\"command\": \"trace\", \"count\": 1}\n");
+    expect_at(hear(slow), "notice", "following commands");
+    expect_at(ask(quick, "{'command': 'status'}"), "result.libraries.0.state", "ready");
+    expect_good(bob, TEST_UNIT_READY);
+    expect_at(hear(slow), "item.command", "TEST UNIT READY");
     expect_at(hear(slow), "result", "{}");
 }
 
