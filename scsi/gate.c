@@ -142,6 +142,12 @@ void task_conclude(struct task *task, enum sense result)
     trace_task(task);
 }
 
+/* Silence is for a command that task management aborted. After any other the host would hang. */
+static bool host_still_waits(const struct task *task)
+{
+    return !task->drop_connection && (!task->aborted || task->orphaned);
+}
+
 bool task_execute(struct task *task)
 {
     struct fault_run faults = {0};
@@ -158,7 +164,7 @@ bool task_execute(struct task *task)
         return false;
     }
 
-    settle(task, result == SENSE_ABORTED && task->orphaned ? SENSE_CUT_SHORT : result);
+    settle(task, result == SENSE_ABORTED && host_still_waits(task) ? SENSE_CUT_SHORT : result);
     if (faults.active)
         faults_after_command(task, &faults);
     trace_task(task);

@@ -339,7 +339,7 @@ TEST(with_real_timing_a_scan_is_aborted_and_a_stop_waits_for_no_move)
     rig_begin(library->host, POSITION(1000));
     await_state(library, "moving");
     expect_panel(library, "power-cycle");
-    ck_assert_uint_eq(rig_finish(library->host)->status, 0x40);
+    ck_assert_uint_eq(answer_code(rig_finish(library->host)), 0x0b0000);
     expect_sense(library->host, 0x062900, TEST_UNIT_READY);
     expect_sense(library->host, 0x020401, TEST_UNIT_READY);
 

@@ -71,7 +71,7 @@ TEST_EACH(a_move_waits_for_an_eject_an_abort_or_a_power_cycle, 3)
         rig_manage(host, MANAGE_ABORT_TASK);
     else
         expect_panel(library, "power-cycle");
-    ck_assert_uint_eq(rig_finish(host)->status, round ? 0x40 : 0);
+    ck_assert_uint_eq(rig_finish(host)->status, ((unsigned[]){0x00, 0x40, 0x02})[round]);
     expect_place("TY0001L8", round ? "drive1" : "slot1");
 }
 
