@@ -32,6 +32,8 @@ static bool make_data_in(struct transfer *transfer, struct outgoing_pdu *pdu)
 
     pdu->data = task->data + transfer->sent;
     pdu->length = MIN(left_in_burst, agreed(transfer->connection, HOST_SEGMENT_LIMIT));
+    if (transfer->sent == 0 && pdu->length == task->loan.summed_length)
+        pdu->checksum = &task->loan.checksum;
     pdu_start(pdu->header, PDU_DATA_IN, pdu->length == left_in_burst ? PDU_FINAL : 0,
               task->request.tag);
     pdu_set(pdu->header, AT_TRANSFER_TAG, NO_TAG);

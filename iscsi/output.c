@@ -105,7 +105,8 @@ static void add_to_batch(struct connection *connection, struct outgoing_pdu *pdu
         header_length += DIGEST_LENGTH;
     }
     if (after_login && pdu->length && agreed(connection, DATA_DIGEST)) {
-        uint32_t digest = crc32c(crc32c(0, pdu->data, pdu->length), pdu->trailer, trailer_length);
+        uint32_t of_data = pdu->checksum ? *pdu->checksum : crc32c(0, pdu->data, pdu->length);
+        uint32_t digest = crc32c(of_data, pdu->trailer, trailer_length);
         store_le(pdu->trailer + trailer_length, DIGEST_LENGTH, digest);
         trailer_length += DIGEST_LENGTH;
     }

@@ -17,6 +17,7 @@ struct outgoing_pdu {
     uint8_t header[HEADER_LENGTH + DIGEST_LENGTH];
     const uint8_t *data;
     size_t length;
+    const uint32_t *checksum; /* of the data, where it is known already */
     uint8_t trailer[WORD_LENGTH + DIGEST_LENGTH];
 };
 

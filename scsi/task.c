@@ -12,8 +12,7 @@ static void end_loan(struct task *task)
 {
     if (task->loan.give_back)
         task->loan.give_back(task->loan.lender);
-    task->loan.give_back = NULL;
-    task->loan.lender = NULL;
+    memset(&task->loan, 0, sizeof task->loan);
 }
 
 static void free_own_buffer(struct task *task)

@@ -57,6 +57,10 @@ struct task {
     struct {
         void (*give_back)(void *lender);
         void *lender;
+        /* The CRC32C of its first `summed_length` bytes, if the device has one: it spares a digest.
+         */
+        size_t summed_length;
+        uint32_t checksum;
     } loan;
 
     /* The core's own. */

@@ -75,6 +75,14 @@ static void copy_with_protection(struct drive *drive, struct task *task, struct 
     stream_give_back(loan.lender);
 }
 
+static void lend_block(struct task *task, const struct stream_object *block,
+                       struct stream_loan loan)
+{
+    task_lend(task, loan.data, stream_give_back, loan.lender);
+    task->loan.summed_length = block->has_checksum ? block->length : 0;
+    task->loan.checksum = block->checksum;
+}
+
 static enum sense read_variable(struct drive *drive, struct task *task,
                                 const struct transfer *transfer)
 {
@@ -95,7 +103,7 @@ static enum sense read_variable(struct drive *drive, struct task *task,
     if (transfer->gap)
         copy_with_protection(drive, task, loan, object.length);
     else
-        task_lend(task, loan.data, stream_give_back, loan.lender);
+        lend_block(task, &object, loan);
 
     bool suppressed =
         task->cdb[1] & SUPPRESS_LENGTH && (length < transfer->length || !drive->modes.block_length);

@@ -59,8 +59,10 @@ static struct stream_object describe_next(const struct stream *stream)
     enum stream_finding finding = batch->findings[batch->taken];
     if (finding == FOUND_DAMAGE)
         return (struct stream_object){finding};
-    return (struct stream_object){finding, record->length, record->codec != CODEC_NONE,
-                                  record->cipher != CIPHER_NONE};
+    bool is_as_written = !record->codec && !record->cipher && !record->extension_length;
+    return (struct stream_object){
+        finding,       record->length,  record->codec != CODEC_NONE, record->cipher != CIPHER_NONE,
+        is_as_written, record->checksum};
 }
 
 static void count_read_locked(struct stream *stream, const struct record *record)

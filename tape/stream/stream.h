@@ -112,6 +112,8 @@ struct stream_object {
     enum stream_finding finding;
     uint32_t length; /* of a block, readable or not; 0 for damage */
     bool compressed, encrypted;
+    bool has_checksum; /* it was stored just as the host wrote it, so its CRC32C is known */
+    uint32_t checksum;
 };
 
 /* What a read would find, without moving. `labels` may be null, and is empty for a plain block. */
