@@ -215,11 +215,6 @@ struct lu *changer_lu(struct changer *changer)
     return &changer->lu;
 }
 
-uint64_t changer_changes(struct changer *changer)
-{
-    return changer->changes;
-}
-
 static const char *state_name(const struct changer *changer, const struct changer_view *view)
 {
     if (view->door_open)

@@ -172,6 +172,5 @@ struct changer_view {
     size_t cartridge_count;
 };
 
-/* Neither waits. The count grows whenever the view would differ. Fails with ENOMEM. */
-uint64_t changer_changes(struct changer *changer);
+/* Never waits. Its count of changes grows whenever the view would differ. Fails with ENOMEM. */
 MUST_CHECK int changer_view(struct changer *changer, struct changer_view *view);

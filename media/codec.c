@@ -26,13 +26,6 @@ struct codec_context {
     ZSTD_DCtx *decompressor;
 };
 
-const char *codec_name(enum codec codec)
-{
-    static const char *const names[] = {
-        [CODEC_NONE] = "none", [CODEC_LZ4] = "lz4", [CODEC_ZSTD] = "zstd"};
-    return codec < COUNT_OF(names) ? names[codec] : "unknown";
-}
-
 struct codec_context *codec_context_new(void)
 {
     return calloc(1, sizeof(struct codec_context));

@@ -10,9 +10,6 @@ enum codec {
     CODEC_ZSTD = 2,
 };
 
-/* "none", "lz4" or "zstd". */
-const char *codec_name(enum codec codec);
-
 /* Working memory, for one thread at a time. Null when memory is short. */
 struct codec_context *codec_context_new(void);
 void codec_context_free(struct codec_context *context);

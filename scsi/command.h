@@ -34,10 +34,8 @@ enum command_flag {
     OP_QUICK = 1 << 5,
     /* The parameters hold a key. They are wiped once the command ends. */
     OP_SECRET = 1 << 6,
-    /* Accepted, but left out of the lists of supported commands. */
-    OP_UNLISTED = 1 << 7,
     /* For the personality's admit(), as are the bits from OP_DEVICE_FLAG up. */
-    OP_NEEDS_READY = 1 << 8,
+    OP_NEEDS_READY = 1 << 7,
     OP_DEVICE_FLAG = 1 << 16,
 };
 

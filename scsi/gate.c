@@ -25,9 +25,8 @@ static bool takes_lun_change(const struct task *task)
 static enum sense pending_condition_locked(struct task *task, bool conflicts)
 {
     struct nexus *nexus = task->nexus;
-    bool reset_first = !(conflicts && task->lu->personality->conflict_before_reset);
 
-    if (reset_first && nexus_has_reset_attention_locked(nexus))
+    if (nexus_has_reset_attention_locked(nexus))
         return nexus_take_attention_locked(nexus);
     if (nexus_take_deferred_error_locked(nexus, &task->sense))
         return task->sense.code;

@@ -176,7 +176,7 @@ static void put_command_support(struct task *task, uint8_t opcode)
     struct writer *reply = &task->reply;
 
     put_byte(reply, task->lu->personality->type);
-    if (!command || command->flags & OP_UNLISTED) {
+    if (!command) {
         put_byte(reply, NOT_SUPPORTED);
         return;
     }

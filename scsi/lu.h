@@ -40,7 +40,6 @@ struct personality {
     enum device_type type;
     uint16_t command_set_version; /* a version descriptor for INQUIRY */
     bool ignores_lun_bits;        /* CDB byte 1, bits 7 to 5 */
-    bool conflict_before_reset;   /* a reservation conflict outranks even a 29h unit attention */
     size_t nexus_size;            /* of nexus_data(), which starts zeroed and is wiped at the end */
 
     const struct vpd_page *vpd_pages; /* ascending, without 00h; ends with an empty row */

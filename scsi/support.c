@@ -21,8 +21,6 @@ static void put_all_commands(struct task *task)
     struct length_field length = begin_length(reply, 4);
     for (size_t i = 0; i < set->count; i++) {
         const struct command *command = set->rows[i];
-        if (command->flags & OP_UNLISTED)
-            continue;
         put_byte(reply, command->usage[0]);
         put_be(reply, 3, command_action(command));
         put_be(reply, 2,
@@ -41,7 +39,7 @@ static void put_one_command(struct task *task, const struct command *command)
     struct writer *reply = &task->reply;
     unsigned timeouts = task->cdb[2] & WITH_TIMEOUTS;
 
-    if (!command || command->flags & OP_UNLISTED) {
+    if (!command) {
         put_be(reply, 2, NOT_SUPPORTED);
         put_be(reply, 2, 0);
         return;

@@ -91,7 +91,7 @@ static int stand_locked(struct stream *stream)
     return result;
 }
 
-static int move_locked(struct stream *stream, unsigned partition, bool to_filemark, uint64_t number)
+static int move_locked(struct stream *stream, unsigned partition, uint64_t object)
 {
     int result = stand_locked(stream);
     if (result < 0)
@@ -100,12 +100,9 @@ static int move_locked(struct stream *stream, unsigned partition, bool to_filema
 
     struct error error;
     struct cartridge_position position, end = cartridge_end(stream->cartridge, partition);
-    if (to_filemark)
-        result = cartridge_locate_filemark(stream->cartridge, partition, number, &position, &error);
-    else
-        result =
-            cartridge_locate(stream->cartridge, partition,
-                             number == STREAM_END_OF_DATA ? end.object : number, &position, &error);
+    result =
+        cartridge_locate(stream->cartridge, partition,
+                         object == STREAM_END_OF_DATA ? end.object : object, &position, &error);
 
     pthread_mutex_lock(&stream->lock);
     if (result < 0 && result != -ERANGE)
@@ -119,16 +116,7 @@ int stream_locate(struct stream *stream, unsigned partition, uint64_t object)
     pthread_mutex_lock(&stream->lock);
     bool is_there =
         stream->cartridge && partition == stream->partition && object == stream->position.object;
-    int result =
-        is_there ? behind_flush_locked(stream) : move_locked(stream, partition, false, object);
-    pthread_mutex_unlock(&stream->lock);
-    return result;
-}
-
-int stream_locate_filemark(struct stream *stream, unsigned partition, uint64_t filemark)
-{
-    pthread_mutex_lock(&stream->lock);
-    int result = move_locked(stream, partition, true, filemark);
+    int result = is_there ? behind_flush_locked(stream) : move_locked(stream, partition, object);
     pthread_mutex_unlock(&stream->lock);
     return result;
 }

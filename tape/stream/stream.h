@@ -147,10 +147,8 @@ MUST_CHECK int stream_read_run(struct stream *stream, struct stream_run *run, bo
 
 #define STREAM_END_OF_DATA UINT64_MAX
 
-/* Both stop at the end of data, and fail with ERANGE, when what is sought lies beyond it. */
+/* Stops at the end of data, and fails with ERANGE, when the object lies beyond it. */
 MUST_CHECK int stream_locate(struct stream *stream, unsigned partition, uint64_t object);
-/* Stops before that filemark. They are numbered from 0. */
-MUST_CHECK int stream_locate_filemark(struct stream *stream, unsigned partition, uint64_t filemark);
 
 /* Makes the position the end of data. */
 MUST_CHECK int stream_erase(struct stream *stream);

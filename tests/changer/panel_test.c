@@ -175,14 +175,23 @@ TEST(deleting)
     expect_place("A", "gone");
 }
 
+static uint64_t changes_of(const struct library *library)
+{
+    struct changer_view view;
+
+    ck_assert_int_eq(changer_view(library->changer, &view), 0);
+    free(view.cartridges);
+    return view.changes;
+}
+
 TEST(the_view_counts_changes)
 {
     struct library *library = library_open("generic");
-    uint64_t before = changer_changes(library->changer);
+    uint64_t before = changes_of(library);
     struct changer_view view;
 
     expect_good(library->host, STATUS(0, 0, 100, 0, 4096));
-    ck_assert_uint_eq(changer_changes(library->changer), before);
+    ck_assert_uint_eq(changes_of(library), before);
     expect_good(library->host, MOVE(1001, 501));
     ck_assert_int_eq(changer_view(library->changer, &view), 0);
     at_test_end(free, view.cartridges);

@@ -136,16 +136,6 @@ static void locate_end(struct model *model)
     model->at = model->ends[model->partition];
 }
 
-static void locate_filemark(struct model *model)
-{
-    uint64_t filemark = draw(model, 6), end = model->ends[model->partition];
-    int result = stream_locate_filemark(model->deck->stream, model->partition, filemark);
-    for (model->at = 0; model->at < end; model->at++)
-        if (model->objects[model->partition][model->at].length == 0 && filemark-- == 0)
-            break;
-    ck_assert_int_eq(result, model->at == end ? -ERANGE : 0);
-}
-
 static void change_settings(struct model *model)
 {
     stream_set_codec(model->deck->stream, draw(model, 3));
@@ -191,7 +181,7 @@ TEST_EACH(the_stream_behaves_as_a_simple_tape, 8 * crash_rounds())
 {
     static void (*const steps[])(struct model *) = {
         write_some, write_some, write_some, write_some,      write_some,       locate_end,
-        locate_end, locate,     locate,     locate_filemark, read_some,        read_some,
+        locate_end, locate,     locate,     locate,          read_some,        read_some,
         read_some,  read_a_run, peek,       change_settings, do_something_rare};
     static const uint64_t capacities[PARTITIONS] = {64 * MIB, 2 * MIB};
 

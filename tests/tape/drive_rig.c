@@ -2,6 +2,9 @@
 
 #include <inttypes.h>
 
+static const char *const codec_names[] = {
+    [CODEC_NONE] = "none", [CODEC_LZ4] = "lz4", [CODEC_ZSTD] = "zstd"};
+
 static void create_drive(struct drive_rig *rig)
 {
     struct drive_settings settings = {
@@ -12,7 +15,7 @@ static void create_drive(struct drive_rig *rig)
         rig->catalogue,
     };
 
-    while (strcmp(codec_name(settings.codec), rig->settings.codec) != 0)
+    while (strcmp(codec_names[settings.codec], rig->settings.codec) != 0)
         settings.codec++;
     expect_success(drive_create(&settings, &rig->drive, &test_error));
     ck_assert_int_eq(target_map(rig->target, 0, drive_lu(rig->drive)), 0);
