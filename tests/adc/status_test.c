@@ -127,13 +127,25 @@ TEST(very_high_frequency_data_follows_the_cartridge)
     ck_assert_uint_eq(very_high_frequency(rig)[1], EMPTY);
 }
 
+/* The end of a load raises its unit attention at any moment. */
+#define send_past_attentions(host, ...) past_attentions(host, &(struct exchange){__VA_ARGS__})
+
+static const struct answer *past_attentions(struct host *host, const struct exchange *exchange)
+{
+    const struct answer *answer = host_send(host, exchange);
+    if (answer_code(answer) == 0x062800)
+        answer = host_send(host, exchange);
+    ck_assert_uint_eq(answer->status, 0x00);
+    return answer;
+}
+
 /* Returns a bit for each motion status seen on the way. */
 static unsigned follow(struct adc_rig *rig, const uint8_t *sequence, size_t count)
 {
     unsigned motions = 0;
 
     for (size_t step = 0; step + 1 < count; thread_sleep(MILLISECOND)) {
-        const uint8_t *data = very_high_frequency(rig);
+        const uint8_t *data = send_past_attentions(rig->library, LOG_PAGE(0x11))->data + 8;
         while (step < count && sequence[step] != data[1])
             step++;
         ck_assert_msg(step < count, "state %02xh is out of order", data[1]);
@@ -144,11 +156,11 @@ static unsigned follow(struct adc_rig *rig, const uint8_t *sequence, size_t coun
 
 TEST(real_timing_shows_the_transitions_in_order)
 {
-    struct adc_rig *rig = start_adc(.empty = true, .time_scale = 0.04);
+    struct adc_rig *rig = start_adc(.empty = true, .time_scale = 0.08);
 
     mechanism_insert(rig->drive, RIG_BARCODE, INSERTED_BY_ROBOT);
     ck_assert_uint_eq(follow(rig, BYTES(0x90, 0x94, 0x96, READY)), 1U << 0x02);
-    expect_good(host_settle(rig->library), LOAD_UNLOAD(1, 0));
+    send_past_attentions(rig->library, LOAD_UNLOAD(1, 0));
     ck_assert(follow(rig, BYTES(0x96, 0x94, 0x90, EJECTED)) & 1U << 0x03);
 }
 
