@@ -2,21 +2,26 @@
 
 #include <inttypes.h>
 
-static const char *const codec_names[] = {
-    [CODEC_NONE] = "none", [CODEC_LZ4] = "lz4", [CODEC_ZSTD] = "zstd"};
+static enum codec codec_named(const char *name)
+{
+    if (strcmp(name, "lz4") == 0)
+        return CODEC_LZ4;
+    if (strcmp(name, "zstd") == 0)
+        return CODEC_ZSTD;
+    ck_assert_str_eq(name, "none");
+    return CODEC_NONE;
+}
 
 static void create_drive(struct drive_rig *rig)
 {
     struct drive_settings settings = {
         {"lab/drive1", test_path("drive1"), {.serial = "DRIVE00001"}},
         drive_model_find(rig->settings.model),
-        CODEC_NONE,
+        codec_named(rig->settings.codec),
         rig->settings.time_scale,
         rig->catalogue,
     };
 
-    while (strcmp(codec_names[settings.codec], rig->settings.codec) != 0)
-        settings.codec++;
     expect_success(drive_create(&settings, &rig->drive, &test_error));
     ck_assert_int_eq(target_map(rig->target, 0, drive_lu(rig->drive)), 0);
 }
