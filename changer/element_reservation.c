@@ -91,8 +91,7 @@ static enum sense take_list(struct task *task, bool has_descriptors, size_t *sta
         return SENSE_NONE;
     if (task->length < *start ||
         (has_descriptors ? (task->length - *start) % each : task->length - *start))
-        return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, task->command->length.at,
-                                WHOLE_BYTE);
+        return refuse_list_length(task);
     return task_take_data(task, task->length);
 }
 

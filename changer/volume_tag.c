@@ -65,7 +65,7 @@ static enum sense take_list(struct task *task, enum action action, uint8_t list[
     size_t most = action == UNDEFINE ? 0 : LIST_LENGTH;
 
     if (task->length < least || (plain && task->length > most))
-        return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, LENGTH_AT, WHOLE_BYTE);
+        return refuse_list_length(task);
     if (least)
         memcpy(list, task->data, MIN(task->length, most));
     for (size_t i = 0; i < COUNT_OF(reserved); i++)

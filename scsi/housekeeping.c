@@ -102,7 +102,7 @@ static enum sense set_timestamp(struct task *task)
     if (task->length == 0)
         return SENSE_NONE;
     if (task->length != LIST_LENGTH)
-        return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, 6, WHOLE_BYTE);
+        return refuse_list_length(task);
     if (task->data[TIMESTAMP_AT] > HIGHEST_FIRST_BYTE)
         return refuse_parameter(task, TIMESTAMP_AT, WHOLE_BYTE);
 

@@ -162,7 +162,7 @@ static enum sense reset_listed_pages(struct task *task)
 
     for (size_t at = 0; at < task->length; at += 4) {
         if (task->length - at < 4)
-            return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, 7, WHOLE_BYTE);
+            return refuse_list_length(task);
         unsigned wanted = load_be16(task->data + at) & (PAGE_CODE_MASK << 8 | 0xff);
         size_t i = 0;
         while (i < log->count && rank(log->pages[i]) != wanted)

@@ -92,12 +92,6 @@ struct selection {
     size_t count;
 };
 
-static enum sense list_too_short(struct task *task)
-{
-    return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, task->command->length.at,
-                            WHOLE_BYTE);
-}
-
 /* Hosts echo what MODE SENSE gave them, so the data length and medium type are not checked. */
 static enum sense take_header(struct task *task, struct reader *list, struct mode_header *header)
 {
@@ -111,7 +105,7 @@ static enum sense take_header(struct task *task, struct reader *list, struct mod
     bool long_descriptors = width == 2 && take_be(list, 2) & 0x0100;
     size_t descriptors = take_be(list, width);
     if (list->overrun)
-        return list_too_short(task);
+        return refuse_list_length(task);
     if (descriptors && long_descriptors)
         return refuse_parameter(task, 4, 0);
     if (descriptors && (!ops || descriptors != DESCRIPTOR_LENGTH))
@@ -124,7 +118,7 @@ static enum sense take_header(struct task *task, struct reader *list, struct mod
         header->blocks = (uint32_t)take_be(list, 3);
         header->block_length = (uint32_t)take_be(list, 4) & 0xffffff;
         if (list->overrun)
-            return list_too_short(task);
+            return refuse_list_length(task);
     }
     return ops ? ops->check(task, header) : SENSE_NONE;
 }
@@ -137,7 +131,7 @@ static enum sense take_page(struct task *task, struct reader *list, struct incom
     uint8_t subpage = has_subpage ? (uint8_t)take_be(list, 1) : 0;
     size_t length = take_be(list, has_subpage ? 2 : 1);
     if (list->overrun)
-        return list_too_short(task);
+        return refuse_list_length(task);
 
     struct stored_page *stored = mode_find(task->lu, first & PAGE_CODE_MASK, subpage);
     if (has_subpage && (!subpage || (!stored && mode_find(task->lu, first & PAGE_CODE_MASK, 0))))
@@ -145,7 +139,7 @@ static enum sense take_page(struct task *task, struct reader *list, struct incom
     if (!stored)
         return refuse_parameter(task, start, 5);
     if (!take_span(list, length))
-        return list_too_short(task);
+        return refuse_list_length(task);
 
     *incoming = (struct incoming_page){stored, list->data + start, list->at - start, start};
     return mode_check_page(task->lu, task, incoming);
@@ -161,7 +155,7 @@ static enum sense take_selection(struct task *task, struct selection *selection)
         return refuse_cdb(task, 1, highest_bit(PAGE_FORMAT));
     while (!result && reader_left(&list)) {
         if (selection->count == COUNT_OF(selection->pages))
-            return list_too_short(task);
+            return refuse_list_length(task);
         result = take_page(task, &list, &selection->pages[selection->count++]);
     }
     return result;

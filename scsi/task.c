@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/bytes.h"
+#include "scsi/command.h"
 
 /* An idle task keeps a buffer up to this size, so that most commands allocate nothing. */
 #define KEPT_BUFFER_SIZE (64 * KIB)
@@ -93,6 +94,12 @@ enum sense refuse_cdb_field(struct task *task, enum sense code, unsigned byte, i
 {
     point_at(task, true, byte, bit);
     return code;
+}
+
+enum sense refuse_list_length(struct task *task)
+{
+    return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, task->command->length.at,
+                            WHOLE_BYTE);
 }
 
 enum sense refuse_list_field(struct task *task, enum sense code, size_t byte, int bit)

@@ -106,6 +106,8 @@ enum { WHOLE_BYTE = -1 };
 /* These point the sense at a field, by its first byte and highest bit, and return the code. */
 enum sense refuse_cdb_field(struct task *task, enum sense code, unsigned byte, int bit);
 enum sense refuse_list_field(struct task *task, enum sense code, size_t byte, int bit);
+/* PARAMETER LIST LENGTH ERROR, at the length field that the command's row names. */
+enum sense refuse_list_length(struct task *task);
 
 static inline enum sense refuse_cdb(struct task *task, unsigned byte, int bit)
 {

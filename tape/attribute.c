@@ -197,12 +197,6 @@ static const struct host_range *range_of(unsigned id)
     return NULL;
 }
 
-static enum sense list_too_short(struct task *task)
-{
-    return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, task->command->length.at,
-                            WHOLE_BYTE);
-}
-
 /* They must come in ascending order. */
 static enum sense take_attribute(struct task *task, struct reader *list, unsigned previous_id,
                                  struct attribute *attribute)
@@ -214,7 +208,7 @@ static enum sense take_attribute(struct task *task, struct reader *list, unsigne
     attribute->length = (uint16_t)take_be(list, 2);
     attribute->value = take_span(list, attribute->length);
     if (list->overrun)
-        return list_too_short(task);
+        return refuse_list_length(task);
 
     const struct host_range *range = range_of(attribute->id);
     if (!range || attribute->id <= previous_id || is_from_automation(task))
@@ -258,7 +252,7 @@ static enum sense write_attribute(struct drive *drive, struct task *task)
         return result;
     /* Hosts disagree on whether the list's own length counts itself, so the CDB's decides. */
     if (!take_span(&list, 4))
-        return list_too_short(task);
+        return refuse_list_length(task);
 
     struct attribute *attributes = calloc(most, sizeof *attributes);
     if (!attributes)

@@ -103,8 +103,7 @@ static enum sense take_key(struct task *task, struct reader *list, struct encryp
 static enum sense take_keys(struct drive *drive, struct task *task, struct key_set *keys)
 {
     if (task->length < 4 || task->length - 4 < load_be16(task->data + 2))
-        return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, task->command->length.at,
-                                WHOLE_BYTE);
+        return refuse_list_length(task);
 
     struct reader list = {task->data, 4 + (size_t)load_be16(task->data + 2)};
     if (load_be16(task->data) != SET_ENCRYPTION_PAGE)

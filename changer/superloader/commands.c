@@ -46,11 +46,6 @@ static enum sense set_identifier(struct task *task)
     return result;
 }
 
-static enum sense refuse_list_length(struct task *task)
-{
-    return refuse_cdb_field(task, SENSE_PARAMETER_LIST_LENGTH, LIST_LENGTH_AT, WHOLE_BYTE);
-}
-
 static bool id_list_fits(const struct task *task)
 {
     bool has_list = task->command->cdb_length == 10 && task->cdb[1] & LONG_ID;
